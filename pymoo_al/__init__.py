@@ -1,0 +1,1 @@
+"""Constrained global optimisation of a black box, as a pymoo plugin."""

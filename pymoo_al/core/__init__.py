@@ -1,0 +1,1 @@
+"""What every method shares: the driver, the journal, feasibility and the result."""

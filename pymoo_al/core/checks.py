@@ -1,0 +1,50 @@
+"""Checks on settings. Each names the argument, what it got and what it needs."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, above: float = 0.0, below: float = math.inf) -> float:
+    """Require a number strictly between two limits."""
+    wanted = f"a finite number above {above:g}" + (f" and below {below:g}" * (below < math.inf))
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be {wanted}, not {value!r}.")
+    if not above < float(value) < below:
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
+    return float(value)
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> Any:
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def check_instance(name: str, value: Any, kind: type, example: str) -> None:
+    if isinstance(value, type):
+        raise TypeError(
+            f"{name} got the class {value.__name__} and needs an instance: "
+            f"write {value.__name__}()."
+        )
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be something like {example}, not {value!r}.")
+
+
+def check_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    """pymoo drops unknown keywords silently, which hides typos."""
+    for name in given:
+        if name not in known:
+            near = difflib.get_close_matches(name, known, n=1)
+            cure = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(sorted(known))}."
+            raise TypeError(f"{owner} got the unknown keyword {name!r}. {cure}")

@@ -1,0 +1,67 @@
+"""The layout of a row of values, (f, g..., h...), and the one rule for which point is better."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+
+BAND_SHARE = 0.999  # searches aim this far into the equality tolerance, to stay inside it
+
+Rank = tuple[float, float]  # (violation, f): the smaller is the better point
+WORST: Rank = (np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Every method takes one row of values or a stack of them."""
+
+    n_ieq: int
+    n_eq: int
+    eq_tol: float
+
+    @property
+    def n_values(self) -> int:
+        return 1 + self.n_ieq + self.n_eq
+
+    def split(self, V: Array) -> tuple[Array, Array, Array]:
+        """f, g and h."""
+        return V[..., 0], V[..., 1 : 1 + self.n_ieq], V[..., 1 + self.n_ieq :]
+
+    def one_sided(self, V: Array) -> Array:
+        """(f, c...) with c <= 0 wanted: g, then the upper and the lower side of each h's band."""
+        if not self.n_eq:
+            return V
+        h, band = V[..., 1 + self.n_ieq :], BAND_SHARE * self.eq_tol
+        return np.concatenate([V[..., : 1 + self.n_ieq], h - band, -h - band], axis=-1)
+
+    def signed(self, one_sided: Array) -> Array:
+        """One multiplier for each g and h, from those of the `one_sided` constraints."""
+        both = self.n_ieq + self.n_eq
+        upper, lower = one_sided[self.n_ieq : both], one_sided[both:]
+        return np.concatenate([one_sided[: self.n_ieq], upper - lower])
+
+    def excess(self, V: Array) -> Array:
+        """By how much each g and h misses feasibility."""
+        excess = V[..., 1:].copy()
+        if self.n_eq:
+            excess[..., self.n_ieq :] = np.abs(excess[..., self.n_ieq :]) - self.eq_tol
+        return np.maximum(excess, 0.0)
+
+    def violation(self, V: Array) -> Array:
+        """pymoo's CV with our `eq_tol`. It is infinite at a failed point, and only there."""
+        with np.errstate(over="ignore"):
+            total = np.minimum(self.excess(V).sum(-1), np.finfo(float).max)
+        return np.where(np.isfinite(V).all(-1), total, np.inf)
+
+    def best(self, V: Array) -> tuple[int, Rank]:
+        """The best row and its rank: least violation first, then least f."""
+        violation = self.violation(V)
+        row = int(np.lexsort((V[:, 0], violation))[0]) if len(V) > 1 else 0
+        return row, (float(violation[row]), float(V[row, 0])) if violation[row] < np.inf else WORST
+
+    def rank(self, values: Array) -> Rank:
+        return self.best(values[None])[1]
+
+    def label(self, index: int) -> str:
+        return f"G[{index}]" if index < self.n_ieq else f"H[{index - self.n_ieq}]"

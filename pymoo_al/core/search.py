@@ -1,0 +1,86 @@
+"""The contract between a search and the driver.
+
+A search is a generator. It yields a 2-D array of points (rows of `Space`) and is sent one row of
+values (f, g..., h...) for each; a failed point's row is all NaN. Points that were evaluated before
+cost nothing. It yields a `Generation` to end one, and may return a sentence that says why it
+ended. The driver may drop it at any yield, when the budget is spent.
+
+A search may depend only on its settings, its `Context` and the values it is sent. That is what
+lets a copy, or a restarted script, rebuild it by replay.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import WORST, Constraints, Rank
+from pymoo_al.core.space import Space
+
+Outcome = TypeVar("Outcome")
+
+
+class Point(NamedTuple):
+    x: Array
+    values: Array
+
+
+class Generation(NamedTuple):
+    """Ends a generation: callbacks, display, history and stall rules run here."""
+
+    population: Array | None = None  # evaluated points for `algorithm.pop`; None keeps the last
+    penalty: float | None = None  # for the display
+    settled: float = 0.0  # at 1, more search is unlikely to pay and the default stop ends the run
+
+
+Search = Generator[Array | Generation, Any, Outcome]
+Merit = Callable[[Array], Array]  # rows of values to one number each, inf for a failed point
+
+
+class Interrupted(BaseException):
+    """Raised by `Context.evaluate` at a limit on evaluations or time. Let it pass."""
+
+
+@dataclass
+class Context:
+    """All that a search may know about its run."""
+
+    space: Space
+    constraints: Constraints
+    rng: np.random.Generator
+    # The problem's own derivatives at an evaluated x, one row for each value and NaN where it gave
+    # none; None if it gave none at all.
+    gradients: Callable[[Array], Array | None]
+    # Values at once, for a search that is called back by other code and so cannot yield.
+    evaluate: Callable[[Array], Array]
+    repair: Callable[[Array], Array] | None = None
+    spent: int = 0  # different points asked for so far
+    best: Point | None = None  # the best of them, unless all failed
+    best_rank: Rank = WORST
+    trace: list[dict[str, Any]] = field(default_factory=list)
+    jacobian: tuple[Array, Array] | None = None
+
+    def admit(self, X: Array) -> Array:
+        """The points as the problem may see them: inside the box, and repaired."""
+        X = self.space.clip(X)
+        return X if self.repair is None else self.space.clip(self.repair(X))
+
+    def record(self, values: Array, penalty: float, multipliers: Array, **more: Any) -> None:
+        """Add an outer iterate to the trace, with one multiplier for each g and h."""
+        violation = float(self.constraints.violation(values))
+        self.trace.append({
+            "n_eval": self.spent, "f": float(values[0]), "violation": violation,
+            "penalty": float(penalty), "multipliers": np.array(multipliers, dtype=float), **more,
+        })
+
+    def offer_jacobian(self, x: Array, jacobian: Array) -> None:
+        """Keep the accurate derivatives nearest to the best point, for the result's multipliers."""
+        if self.best is None:
+            return
+        best, width = self.best.x, np.where(self.space.width > 0, self.space.width, 1.0)
+        if self.jacobian is None or (
+            np.abs((x - best) / width).max() <= np.abs((self.jacobian[0] - best) / width).max()
+        ):
+            self.jacobian = x, jacobian
