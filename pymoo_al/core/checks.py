@@ -1,10 +1,14 @@
 """Checks on settings. Each names the argument, what it got and what it needs."""
 
 import difflib
+import inspect
 import math
+import os
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
+
+from pymoo.core.problem import Problem
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
@@ -41,10 +45,34 @@ def check_instance(name: str, value: Any, kind: type, example: str) -> None:
         raise TypeError(f"{name} must be something like {example}, not {value!r}.")
 
 
-def check_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+def check_keywords(
+    owner: str, given: Iterable[str], allowed: Collection[str], taken_earlier: Collection[str] = ()
+) -> None:
     """pymoo drops unknown keywords silently, which hides typos."""
     for name in given:
-        if name not in known:
+        if name not in allowed:
+            known = sorted({*allowed, *taken_earlier} - {name})
             near = difflib.get_close_matches(name, known, n=1)
-            cure = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(sorted(known))}."
+            cure = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(known)}."
             raise TypeError(f"{owner} got the unknown keyword {name!r}. {cure}")
+
+
+def keywords_of(kind: type, base: type) -> set[str]:
+    """The named arguments of the constructors from `kind` up to `base`."""
+    signatures = [inspect.signature(c) for c in kind.__mro__ if issubclass(c, base)]
+    parameters = [p for signature in signatures for p in signature.parameters.values()]
+    return {p.name for p in parameters if p.kind is not p.VAR_KEYWORD}
+
+
+def check_path(name: str, value: Any) -> None:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise TypeError(f"{name} must be the path of a file, not {value!r}.")
+
+
+def check_problem(problem: Any) -> None:
+    check_instance("The problem", problem, Problem, "a pymoo Problem or ElementwiseProblem")
+    if problem.n_obj != 1:
+        raise ValueError(
+            f"The problem has n_obj = {problem.n_obj}, and these methods take a single objective. "
+            "Combine the objectives, or turn all but one into constraints."
+        )

@@ -70,10 +70,16 @@ class Context:
     def record(self, values: Array, penalty: float, multipliers: Array, **more: Any) -> None:
         """Add an outer iterate to the trace, with one multiplier for each g and h."""
         violation = float(self.constraints.violation(values))
-        self.trace.append({
-            "n_eval": self.spent, "f": float(values[0]), "violation": violation,
-            "penalty": float(penalty), "multipliers": np.array(multipliers, dtype=float), **more,
-        })
+        self.trace.append(
+            {
+                "n_eval": self.spent,
+                "f": float(values[0]),
+                "violation": violation,
+                "penalty": float(penalty),
+                "multipliers": np.array(multipliers, dtype=float),
+                **more,
+            }
+        )
 
     def offer_jacobian(self, x: Array, jacobian: Array) -> None:
         """Keep the accurate derivatives nearest to the best point, for the result's multipliers."""
@@ -84,3 +90,15 @@ class Context:
             np.abs((x - best) / width).max() <= np.abs((self.jacobian[0] - best) / width).max()
         ):
             self.jacobian = x, jacobian
+
+
+def run_blocking(context: Context, search: Search[Outcome]) -> Outcome:
+    """Run a search that ends no generation to its end, through `Context.evaluate`."""
+    values = None
+    try:
+        while True:
+            request = search.send(values)
+            assert not isinstance(request, Generation)
+            values = context.evaluate(request)
+    except StopIteration as stop:
+        return stop.value

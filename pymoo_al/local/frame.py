@@ -42,3 +42,9 @@ class Frame:
         """The user's points that were really evaluated, and their values."""
         X = self.to_user(U)
         return X, (yield X)
+
+    def user_jacobian(self, J: Array) -> Array:
+        """Derivatives in the user's units, with NaN for the variables that are held."""
+        full = np.full((len(J), len(self._anchor)), np.nan)
+        full[:, self.movable] = J / self.width
+        return full

@@ -1,0 +1,380 @@
+"""The pymoo `Algorithm` that runs a search: budget, generations, ask and tell, copies, result."""
+
+import contextlib
+import copy
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.callback import Callback
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.result import Result
+from pymoo.core.termination import Termination
+from pymoo.util.display.display import Display
+
+from pymoo_al.core import checks
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.display import Progress
+from pymoo_al.core.evaluation import Evaluation, outputs_of
+from pymoo_al.core.feasibility import WORST, Constraints
+from pymoo_al.core.journal import Batch, keys_of
+from pymoo_al.core.journal_file import JournalFile
+from pymoo_al.core.journal_format import describe
+from pymoo_al.core.ledger import Ledger
+from pymoo_al.core.replay import Replay
+from pymoo_al.core.search import Context, Generation, Interrupted, Search
+from pymoo_al.core.space import Space
+from pymoo_al.core.stopping import UntilSettled, max_evaluations, max_seconds
+
+PYMOO_KEYWORDS = (
+    "termination", "output", "display", "callback", "archive", "return_least_infeasible",
+    "save_history", "verbose", "progress", "seed", "evaluator",
+)  # fmt: skip
+
+
+class _Rows:
+    """A population attribute that holds journal rows, and builds individuals only when read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.slot = f"_{name}"
+
+    def __set__(self, driver: "Driver", value: Any) -> None:
+        driver.__dict__[self.slot] = value
+
+    def __get__(self, driver: Any, owner: type) -> Any:
+        if driver is None:
+            return self
+        if isinstance(rows := driver.__dict__[self.slot], list):
+            driver.__dict__[self.slot] = driver._ledger.population(rows)
+        return driver.__dict__[self.slot]
+
+
+class Driver(Algorithm):
+    """Subclasses supply `_search`. Their own settings must not change once the run is set up."""
+
+    _max_evals = 100_000  # the cap of the default stop
+    _calls_problem = False  # whether the search uses `Context.evaluate`
+    _shared: tuple[str, ...] = ()  # settings that copies may share
+    pop, opt, off = _Rows(), _Rows(), _Rows()
+
+    def __init__(
+        self,
+        *,
+        eq_tol: float = 1e-4,
+        gradients: bool = True,
+        journal: str | os.PathLike | None = None,
+        on_error: str = "raise",
+        **pymoo_keywords: Any,
+    ) -> None:
+        own = checks.keywords_of(type(self), Driver)
+        checks.check_keywords(type(self).__name__, pymoo_keywords, PYMOO_KEYWORDS, own)
+        super().__init__(**{"output": Progress(), **pymoo_keywords})
+        if journal is not None:
+            checks.check_path("journal", journal)
+        self.eq_tol = checks.check_number("eq_tol", eq_tol)
+        self.gradients = checks.check_option("gradients", gradients, (True, False))
+        self.on_error = checks.check_option("on_error", on_error, ("raise", "skip"))
+        self.journal, self.progress = journal, pymoo_keywords.get("progress", False)
+        self._replay: Replay | None = None
+        self._file: JournalFile | None = None
+
+    def _search(self, context: Context) -> Search[str]:
+        raise NotImplementedError
+
+    def _check(self, space: Space) -> None:
+        """Refuse settings that don't fit the problem."""
+
+    def setup(self, problem: Any, **keywords: Any) -> "Driver":
+        """Attach the problem. It takes pymoo's keywords; ours belong in the constructor."""
+        checks.check_keywords("minimize() or setup()", keywords, PYMOO_KEYWORDS)
+        checks.check_problem(problem)
+        space = Space(problem)
+        self._check(space)
+        if (seed := keywords.get("seed", self.seed)) is not None:
+            seed = checks.check_count("seed", seed, least=0)
+        if keywords.get("termination") is None:
+            keywords["termination"] = self.termination or UntilSettled(self._max_evals)
+        constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, self.eq_tol)
+        self._ledger = Ledger(space, constraints)
+        self._evaluation = Evaluation(space, constraints, self.gradients, self.on_error == "skip")
+        self.seed = keywords["seed"] = secrets.randbits(32) if seed is None else seed
+        super().setup(problem, **{"verbose": self.verbose, "progress": self.progress, **keywords})
+        checks.check_instance("termination", self.termination, Termination, '("n_eval", 5000)')
+        checks.check_count("The limit on evaluations", min(max_evaluations(self.termination), 1))
+        self._replay, self._file, self.is_initialized = None, None, False
+        self._n_events = self._n_generations = self._n_eval = self._n_eval_reported = 0
+        self._departed = False  # whether the search has wanted a point that the journal lacked
+        self._pending: Array | None = None
+        self._ended: str | None = None
+        self._busy = False
+        self.settled, self.penalty = 0.0, None
+        if self.journal is not None:
+            self._file = JournalFile(self.journal, describe(space, constraints), self.seed)
+            self._file.open(self._ledger.journal)
+            self.seed = self._file.seed if seed is None else seed
+        self._initialize()
+        return self
+
+    def has_next(self) -> bool:
+        if self.problem is None:
+            raise RuntimeError("Call setup(problem) first, or use pymoo's minimize().")
+        # Replaying a file can finish the run, which a loop must learn before it asks.
+        if self._file and not (self.is_initialized or self._calls_problem or self._busy):
+            with self._stepping():
+                self._proceed()
+        return self._ended is None and super().has_next()
+
+    def next(self) -> None:
+        """Evaluate one batch."""
+        with self._stepping():
+            self._proceed()
+            if self._pending is not None:
+                self._pay(self._pending)
+                self._proceed()
+
+    def infill(self) -> Population:
+        """The points to evaluate next. It is empty once the budget is spent."""
+        if self._calls_problem:
+            raise RuntimeError(
+                f"{type(self).__name__} can't run by ask and tell, because its integrator calls "
+                "the problem itself. Use minimize(), or next()."
+            )
+        with self._stepping():
+            self._proceed()
+        if self._pending is None:
+            return Population.empty()
+        self.evaluator.evaluate_values_of = self._evaluation.wanted
+        infills = Population.new(X=self._ledger.space.decode(self._pending))
+        return infills.set(n_gen=self.n_iter, n_iter=self.n_iter)
+
+    def advance(self, infills: Any = None, **kwargs: Any) -> Any:
+        """Take the values of the points from `ask`, or of some of them, in any order."""
+        if infills is None:
+            raise ValueError("tell() needs the evaluated points: tell(infills=pop).")
+        infills = Population(infills) if isinstance(infills, Individual | list) else infills
+        if len(infills):
+            batch = self._read(infills)
+            with self._stepping():
+                self._keep(batch)
+                self._proceed()
+        return self.opt if self.has_next() else self.result()
+
+    def _read(self, infills: Population) -> Batch:
+        X, out = self._ledger.space.encode(infills.get("X")), outputs_of(infills)
+        if self._pending is None or not set(keys_of(X)) <= set(keys_of(self._pending)):
+            raise ValueError("tell() got points that the last ask() did not give. Keep X as it is.")
+        for name, size in self._evaluation.sizes.items():
+            if size and name not in out:
+                raise ValueError(f"tell() got points without {name}. Evaluate them first.")
+        return self._evaluation.read(X, out)
+
+    @contextlib.contextmanager
+    def _stepping(self) -> Iterator[None]:
+        """Whatever goes wrong inside, the journal is whole and the run can be stepped again."""
+        if self.problem is None:
+            raise RuntimeError("Call setup(problem) first, or use pymoo's minimize().")
+        self._busy = True
+        try:
+            if self._file:
+                self._file.open(self._ledger.journal)
+            if self._replay is None:
+                self._revive()
+            yield
+        except BaseException:
+            self._follow(everything=True)
+            self._replay = None
+            if self._file and self._file.is_open:
+                with contextlib.suppress(OSError):
+                    self._file.save(self._ledger.journal)
+                self._file.close()
+            raise
+        finally:
+            self._busy = False
+
+    def _revive(self) -> None:
+        """Rebuild the search. pymoo's history entries also come without these three."""
+        self.callback = self.callback or Callback()
+        self.display, self.history = self.display or Display(), self.history or []
+        self._replay = Replay(self._ledger.journal, self._context, self._search)
+        self._replay.wind_to(self._n_events)
+
+    def _context(self, replay: Replay) -> Context:
+        return Context(
+            self._ledger.space,
+            self._ledger.constraints,
+            np.random.default_rng(self.seed),
+            gradients=replay.gradients if self.gradients else lambda x: None,
+            evaluate=self._evaluate_now,
+        )
+
+    def _proceed(self) -> None:
+        """Run the search up to the next points that must be paid for, or to a stop."""
+        replay, self._pending = self._replay, None
+        assert replay is not None
+        if not self.is_initialized:
+            self.start_time, self.is_initialized = time.time(), True
+        while self._ended is None:
+            self.n_iter = self._n_generations + 1
+            try:
+                event = replay.peek()
+                if isinstance(event, np.ndarray):
+                    rows, self._pending = self._look_up(event)
+            except Interrupted:
+                self._stop()
+                if self._calls_problem:
+                    self._replay = None  # the exception has ended the generator
+                return
+            if isinstance(event, str):
+                self._ended = event
+                self._stop()
+            elif isinstance(event, Generation):
+                replay.end_generation()
+                self._n_events = replay.n_events
+                self._end_generation(event)
+                if self.termination.has_terminated():
+                    self._finish()
+                    return
+                if self._calls_problem:
+                    return
+            elif self._pending is None:
+                replay.answer(rows)
+                self._n_events = replay.n_events
+            else:
+                self._follow()
+                return
+
+    def _look_up(self, X: Array) -> tuple[list[int], Array | None]:
+        """The journal's rows, and the new points as far as the limits allow."""
+        assert self._replay is not None
+        journal, keys = self._ledger.journal, keys_of(X)
+        rows, budget = journal.find(keys), max_evaluations(self.termination)
+        if -1 not in rows:
+            if self._replay.context.spent > budget:  # a file from a longer run
+                raise Interrupted
+            return rows, None
+        if not self._departed:
+            self._departed = True
+            self._follow(everything=True)
+        out_of_time = time.time() - self.start_time >= max_seconds(self.termination)
+        if len(journal) >= budget or (out_of_time and len(journal)):
+            raise Interrupted
+        new = list({key: i for i, key in enumerate(keys) if rows[i] < 0}.values())
+        return rows, X[new[: min(len(new), budget - len(journal))]] + 0.0
+
+    def _evaluate_now(self, X: Array) -> Array:
+        assert self._replay is not None
+        rows, new = self._look_up(X)
+        while new is not None:
+            self._pay(new)
+            rows, new = self._look_up(X)
+        return self._replay.values(X, rows)
+
+    def _pay(self, X: Array) -> None:
+        batch, error = self._evaluation.run(self, X)
+        self._keep(batch)
+        if error is not None:
+            raise error
+
+    def _keep(self, batch: Batch) -> None:
+        journal, start = self._ledger.journal, len(self._ledger.journal)
+        journal.add(batch)
+        self.evaluator.n_eval = self._n_eval = len(journal)
+        self.off = list(range(start, len(journal)))
+        if self._file:
+            self._file.save(journal)
+        if self.archive is not None and len(batch.X):
+            self.archive = self.archive.add(self.off)
+
+    def _follow(self, everything: bool = False) -> None:
+        """Bring `opt` and the count up to date: with the search, or with the whole journal."""
+        ledger, known = self._ledger, 0
+        if self._replay is not None:
+            ledger.follow(self._replay.context)
+            known = self._replay.context.spent
+        if everything:
+            ledger.rank_all()
+            known = len(ledger.journal)
+        if known > self._n_eval:
+            self._n_eval = int(max(self._n_eval, min(known, max_evaluations(self.termination))))
+        self.evaluator.n_eval = self._n_eval
+        if self._n_eval:
+            self.opt = [ledger.best_row]
+
+    def _end_generation(self, generation: Generation) -> None:
+        assert self._replay is not None
+        self._follow()
+        if generation.population is not None:
+            self.pop = self._ledger.journal.find(keys_of(generation.population))
+        elif not self._n_generations:
+            self.pop = self._replay.last_rows or [self._ledger.best_row]
+        self.penalty = self.penalty if generation.penalty is None else float(generation.penalty)
+        self.settled, self._n_eval_reported = generation.settled, self._n_eval
+        self._n_generations += 1
+        self._post_advance()
+        if self.termination.force_termination:  # a callback need not wait one more generation
+            self.termination.update(self)
+
+    def _set_optimum(self) -> None:
+        """`_follow` has done it, from every point evaluated and not only from `pop`."""
+
+    def _stop(self) -> None:
+        """End the run in the middle of a generation, which callbacks still get to see."""
+        self._follow(everything=True)
+        if self._ended is not None:
+            self.termination.terminate()
+        if self._n_eval > self._n_eval_reported:
+            self._end_generation(Generation())
+        self.termination.perc = max(self.termination.perc, 1.0)
+        self._finish()
+
+    def _finish(self) -> None:
+        self._follow(everything=True)
+        if self._file:
+            self._file.close()
+        self.finalize()
+
+    def _stop_reason(self) -> str:
+        if self._ended is not None:
+            return f"Stopped because {self._ended}."
+        if self._n_eval >= (budget := max_evaluations(self.termination)):
+            return f"Stopped at the limit of {budget} evaluations."
+        if not self.termination.has_terminated():
+            return "The run has not stopped yet."
+        if self.termination.force_termination:
+            return "Stopped on request."
+        if isinstance(self.termination, UntilSettled):
+            return "Stopped because further starts are unlikely to pay."
+        if time.time() - self.start_time >= max_seconds(self.termination):
+            return "Stopped at the time limit."
+        return f"Stopped by {type(self.termination).__name__}."
+
+    def result(self) -> Result:
+        """pymoo's result, with `success`, `message`, the multipliers and the `trace`."""
+        result, ledger = super().result(), self._ledger
+        if ledger.best_rank == WORST:  # a failed point is not even the least infeasible one
+            result.opt = result.X = result.F = result.G = result.H = result.CV = None
+        result.success = ledger.feasible
+        result.message = f"{self._stop_reason()} {ledger.verdict(self._evaluation.first_error)}"
+        result.ieq_multipliers, result.eq_multipliers = ledger.multipliers()
+        result.trace = ledger.trace
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**self.__dict__, "_replay": None, "_busy": False}
+        if getattr(self.display, "progress", None):  # the bar holds a generator
+            state["display"] = copy.copy(self.display)
+            state["display"].progress = None
+        return state
+
+    def __deepcopy__(self, memo: dict) -> "Driver":
+        twin = memo[id(self)] = object.__new__(type(self))
+        # A copied problem would lose its pool of workers.
+        for name in ("problem", *self._shared):
+            memo.setdefault(id(getattr(self, name)), getattr(self, name))
+        twin.__dict__.update(copy.deepcopy(self.__getstate__(), memo))
+        return twin

@@ -1,0 +1,123 @@
+"""A run's knowledge in pymoo's terms: the best point, populations, multipliers and the verdict."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import WORST, Constraints
+from pymoo_al.core.journal import Journal, keys_of
+from pymoo_al.core.multipliers import estimate_multipliers
+from pymoo_al.core.replay import improvement
+from pymoo_al.core.search import Context, Point
+from pymoo_al.core.space import Space
+
+MOST_NAMED = 8  # violated constraints in a message
+
+
+class Ledger:
+    """Small beside the journal, and copied in O(1) like it."""
+
+    def __init__(self, space: Space, constraints: Constraints) -> None:
+        self.space, self.constraints = space, constraints
+        self.journal = Journal(space.n_var, constraints.n_values)
+        self.best_row, self.best_rank = 0, WORST
+        self._n_ranked = 0
+        self._jacobian: tuple[Array, Array] | None = None
+        self._trace: list[dict[str, Any]] = []
+        self._n_records = 0  # the search goes on appending to the list that a copy shares
+
+    def __deepcopy__(self, memo: dict) -> "Ledger":
+        twin = copy.copy(self)
+        twin.journal = copy.deepcopy(self.journal, memo)
+        return twin
+
+    @property
+    def trace(self) -> list[dict[str, Any]]:
+        return self._trace[: self._n_records]
+
+    @property
+    def feasible(self) -> bool:
+        return self.best_rank[0] == 0
+
+    def follow(self, context: Context) -> None:
+        """Take over what the search has found."""
+        if context.best is not None and context.best_rank < self.best_rank:
+            (self.best_row,) = self.journal.find(keys_of(context.best.x[None]))
+            self.best_rank = context.best_rank
+        if len(context.trace) >= self._n_records:
+            self._trace, self._n_records = context.trace, len(context.trace)
+            self._jacobian = context.jacobian
+
+    def rank_all(self) -> None:
+        """Count the points that the search has not seen: another run's, or half a batch."""
+        rows = range(self._n_ranked, len(self.journal))
+        if rows:
+            X, V = self.journal.points(rows), self.journal.values[rows.start :]
+            with np.errstate(invalid="ignore"):
+                better = improvement(self.space, self.constraints, X, V, self.best_rank)
+            if better:
+                self.best_row, self.best_rank = rows[better[0]], better[1]
+        self._n_ranked = rows.stop
+
+    def population(self, rows: Sequence[int]) -> Population:
+        V = self.journal.values[list(rows)]
+        # pymoo's stall rules subtract one CV from the next, which inf would turn into NaN.
+        violations = np.minimum(self.constraints.violation(V), np.finfo(float).max)
+        config = Individual.default_config()
+        config["cv_eq"]["eps"] = self.constraints.eq_tol
+        members = []
+        for row, x, v, cv in zip(rows, self.space.decode(self.journal.points(rows)), V, violations):
+            _, g, h = self.constraints.split(v)
+            member = Individual(config, X=x, F=v[:1], G=g, H=h, CV=np.array([cv]))
+            member.data.update(self.journal.extras.get(row, ()))
+            member.evaluated.update("FGH")
+            members.append(member)
+        return Population(members)
+
+    def multipliers(self) -> tuple[Array, Array] | tuple[None, None]:
+        if not self.feasible:
+            return None, None
+        answer = Point(self.journal.points([self.best_row])[0], self.journal.values[self.best_row])
+        given = self.journal.gradients.get(self.best_row)
+        exact = given is not None and np.isfinite(given).all()
+        derivatives = (answer.x, given) if exact and given is not None else self._jacobian
+        if derivatives is None:
+            return None, None
+        f = self.journal.values[:, 0]
+        with np.errstate(all="ignore"):
+            spread = np.quantile(np.abs(f[np.isfinite(f)] - answer.values[0]), 0.9)
+            found = estimate_multipliers(self.space, self.constraints, answer, derivatives, spread)
+        if found is None or not np.isfinite(found).all():
+            return None, None
+        return found[: self.constraints.n_ieq], found[self.constraints.n_ieq :]
+
+    def verdict(self, first_error: str | None) -> str:
+        """What was found, and how many evaluations failed."""
+        values = self.journal.values
+        text = "X is the best feasible point found." if self.feasible else self._faults()
+        if n_failed := int((~np.isfinite(values).all(1)).sum()):
+            cause = (
+                f"NaN, inf or an exception, first {first_error}" if first_error else "NaN or inf"
+            )
+            text += f" {n_failed} of {len(values)} evaluations failed ({cause})."
+            for name, part in zip("FGH", self.constraints.split(values)):
+                if part.size and (part == np.inf).all():
+                    text += f' out["{name}"] was always inf: does the problem set it?'
+        return text
+
+    def _faults(self) -> str:
+        if self.best_rank == WORST:
+            return "No feasible point was found."
+        excess = self.constraints.excess(self.journal.values[self.best_row])
+        worst_first = [i for i in np.argsort(-excess, kind="stable") if excess[i] > 0]
+        named = [
+            f"{self.constraints.label(i)} by {excess[i]:.4g}" for i in worst_first[:MOST_NAMED]
+        ]
+        if len(worst_first) > MOST_NAMED:
+            named.append(f"and {len(worst_first) - MOST_NAMED} more")
+        return f"No feasible point was found: the least infeasible one violates {', '.join(named)}."

@@ -1,0 +1,111 @@
+"""A live search, answered from the journal. It is never copied: a new one is wound forward."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import Constraints, Rank
+from pymoo_al.core.journal import Journal, keys_of
+from pymoo_al.core.search import Context, Generation, Point, Search
+from pymoo_al.core.space import Space
+
+# A search that asks only for known points this long has nothing new to try.
+IDLE_GENERATIONS = 100
+IDLE_REQUESTS = 20_000
+NOTHING_NEW = "there is no new point to try"
+
+
+class Replay:
+    def __init__(
+        self,
+        journal: Journal,
+        context_for: Callable[["Replay"], Context],
+        search_for: Callable[[Context], Search[str]],
+    ) -> None:
+        self.journal = journal
+        self.n_events = 0  # requests answered and generations ended
+        self.last_rows: list[int] = []
+        self._asked = bytearray()  # by row: a journal from a file also holds rows not asked for
+        self._event: Array | Generation | str | None = None
+        self._reply: Array | None = None
+        self._idle_generations = self._idle_requests = 0
+        self.context = context_for(self)
+        self._n_points = self.context.space.n_points()
+        self._search = search_for(self.context)
+
+    def peek(self) -> Array | Generation | str:
+        """The points wanted next, the end of a generation, or why the search is over."""
+        if self._event is None:
+            try:
+                with np.errstate(all="ignore"):  # searches deal with inf and NaN themselves
+                    self._event = self._search.send(self._reply)
+            except StopIteration as stop:
+                self._event = stop.value or NOTHING_NEW
+            if isinstance(self._event, np.ndarray) and self._exhausted():
+                self._event = NOTHING_NEW
+        return self._event
+
+    def _exhausted(self) -> bool:
+        return (
+            self.context.spent >= self._n_points
+            or self._idle_generations > IDLE_GENERATIONS
+            or self._idle_requests > IDLE_REQUESTS
+        )
+
+    def answer(self, rows: list[int]) -> None:
+        self._reply, self._event = self.values(self._event, rows), None
+        self.n_events += 1
+
+    def end_generation(self) -> None:
+        self._reply = self._event = None
+        self.n_events += 1
+        self._idle_generations += 1
+
+    def wind_to(self, n_events: int) -> None:
+        while self.n_events < n_events:
+            event = self.peek()
+            if isinstance(event, Generation):
+                self.end_generation()
+            elif isinstance(event, str) or -1 in (rows := self.journal.find(keys_of(event))):
+                return  # other library versions took another path; the journal is now a cache
+            else:
+                self.answer(rows)
+
+    def values(self, X: Any, rows: list[int]) -> Array:
+        """The values that a search sees, and the bookkeeping of its context."""
+        context, asked = self.context, self._asked
+        V = self.journal.values[rows]
+        if not np.isfinite(V).all():
+            V[~np.isfinite(V).all(1)] = np.nan
+        asked.extend(bytes(len(self.journal) - len(asked)))
+        spent = context.spent
+        for row in rows:
+            context.spent += not asked[row]
+            asked[row] = True
+        self._idle_requests += 1
+        if context.spent > spent:
+            self._idle_generations = self._idle_requests = 0
+            self.last_rows = rows
+            if better := improvement(context.space, context.constraints, X, V, context.best_rank):
+                row, context.best_rank = better
+                context.best = Point(X[row].copy(), V[row].copy())
+        return V
+
+    def gradients(self, x: Array) -> Array | None:
+        if not self.journal.gradients:
+            return None
+        return self.journal.gradients.get(self.journal.find(keys_of(x[None]))[0])
+
+
+def improvement(
+    space: Space, constraints: Constraints, X: Array, V: Array, to_beat: Rank
+) -> tuple[int, Rank] | None:
+    """The best row inside the bounds and its rank, if it beats the given one."""
+    if to_beat[0] == 0 and not (V[:, 0] < to_beat[1]).any():
+        return None
+    row, rank = constraints.best(V)
+    if rank < to_beat and (outside := ((space.xl > X) | (space.xu < X)).any(1))[row]:
+        row, rank = constraints.best(np.where(outside[:, None], np.nan, V))
+    return (row, rank) if rank < to_beat else None
