@@ -10,6 +10,11 @@ from typing import Any
 
 from pymoo.core.problem import Problem
 
+PYMOO_KEYWORDS = (
+    "termination", "output", "display", "callback", "archive", "return_least_infeasible",
+    "save_history", "verbose", "progress", "seed", "evaluator",
+)  # fmt: skip
+
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):

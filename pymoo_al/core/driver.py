@@ -31,11 +31,6 @@ from pymoo_al.core.search import Context, Generation, Interrupted, Search
 from pymoo_al.core.space import Space
 from pymoo_al.core.stopping import UntilSettled, max_evaluations, max_seconds
 
-PYMOO_KEYWORDS = (
-    "termination", "output", "display", "callback", "archive", "return_least_infeasible",
-    "save_history", "verbose", "progress", "seed", "evaluator",
-)  # fmt: skip
-
 
 class _Rows:
     """A population attribute that holds journal rows, and builds individuals only when read."""
@@ -57,9 +52,15 @@ class _Rows:
 class Driver(Algorithm):
     """Subclasses supply `_search`. Their own settings must not change once the run is set up."""
 
-    _max_evals = 100_000  # the cap of the default stop
+    _max_evals: float = 100_000  # the cap of the default stop
     _calls_problem = False  # whether the search uses `Context.evaluate`
     _shared: tuple[str, ...] = ()  # settings that copies may share
+    seed: Any
+    callback: Any
+    display: Any
+    history: Any
+    archive: Any
+    penalty: float | None
     pop, opt, off = _Rows(), _Rows(), _Rows()
 
     def __init__(
@@ -72,7 +73,7 @@ class Driver(Algorithm):
         **pymoo_keywords: Any,
     ) -> None:
         own = checks.keywords_of(type(self), Driver)
-        checks.check_keywords(type(self).__name__, pymoo_keywords, PYMOO_KEYWORDS, own)
+        checks.check_keywords(type(self).__name__, pymoo_keywords, checks.PYMOO_KEYWORDS, own)
         super().__init__(**{"output": Progress(), **pymoo_keywords})
         if journal is not None:
             checks.check_path("journal", journal)
@@ -91,7 +92,7 @@ class Driver(Algorithm):
 
     def setup(self, problem: Any, **keywords: Any) -> "Driver":
         """Attach the problem. It takes pymoo's keywords; ours belong in the constructor."""
-        checks.check_keywords("minimize() or setup()", keywords, PYMOO_KEYWORDS)
+        checks.check_keywords("minimize() or setup()", keywords, checks.PYMOO_KEYWORDS)
         checks.check_problem(problem)
         space = Space(problem)
         self._check(space)
@@ -264,7 +265,7 @@ class Driver(Algorithm):
         if len(journal) >= budget or (out_of_time and len(journal)):
             raise Interrupted
         new = list({key: i for i, key in enumerate(keys) if rows[i] < 0}.values())
-        return rows, X[new[: min(len(new), budget - len(journal))]] + 0.0
+        return rows, X[new[: int(min(len(new), budget - len(journal)))]] + 0.0
 
     def _evaluate_now(self, X: Array) -> Array:
         assert self._replay is not None

@@ -104,7 +104,8 @@ class Evaluation:
         for name, size in self.sizes.items():
             if size and name in unset and (name != "F" or self._all_else_set(out, unset)):
                 return ValueError(
-                    f'The problem declares {DECLARED_BY[name]}={size} but never sets out["{name}"], '
+                    f"The problem declares {DECLARED_BY[name]}={size} but never sets "
+                    f'out["{name}"], '
                     f"so pymoo returns inf. Set it in _evaluate, or correct {DECLARED_BY[name]}."
                 )
         return None

@@ -35,6 +35,10 @@ class Constraints:
         h, band = V[..., 1 + self.n_ieq :], BAND_SHARE * self.eq_tol
         return np.concatenate([V[..., : 1 + self.n_ieq], h - band, -h - band], axis=-1)
 
+    def one_sided_slopes(self, J: Array) -> Array:
+        """The Jacobian of `one_sided`, from that of (f, g..., h...)."""
+        return np.concatenate([J, -J[1 + self.n_ieq :]]) if self.n_eq else J
+
     def signed(self, one_sided: Array) -> Array:
         """One multiplier for each g and h, from those of the `one_sided` constraints."""
         both = self.n_ieq + self.n_eq

@@ -39,7 +39,7 @@ class GuardedRunner:
         except BaseException as error:  # Ctrl-C, or the runner itself broke
             results = [guarded.finished.get(_identity(x), _Raised(error)) for x in X]
         self.errors = {i: r.error() for i, r in enumerate(results) if isinstance(r, _Raised)}
-        outputs = [{} if isinstance(r, _Raised) else r for r in results]
+        outputs: list[Outputs] = [{} if isinstance(r, _Raised) else r for r in results]
         return self._fill(outputs)
 
     def _fill(self, outputs: list[Outputs]) -> list[Outputs]:

@@ -106,6 +106,7 @@ def improvement(
     if to_beat[0] == 0 and not (V[:, 0] < to_beat[1]).any():
         return None
     row, rank = constraints.best(V)
-    if rank < to_beat and (outside := ((space.xl > X) | (space.xu < X)).any(1))[row]:
-        row, rank = constraints.best(np.where(outside[:, None], np.nan, V))
+    if rank < to_beat and (space.clip(X[row]) != X[row]).any():
+        outside = (space.clip(X) != X).any(1, keepdims=True)
+        row, rank = constraints.best(np.where(outside, np.nan, V))
     return (row, rank) if rank < to_beat else None

@@ -56,6 +56,7 @@ class Context:
     # Values at once, for a search that is called back by other code and so cannot yield.
     evaluate: Callable[[Array], Array]
     repair: Callable[[Array], Array] | None = None
+    batch_size: int = 1  # points that can be evaluated at once
     spent: int = 0  # different points asked for so far
     best: Point | None = None  # the best of them, unless all failed
     best_rank: Rank = WORST
@@ -85,10 +86,9 @@ class Context:
         """Keep the accurate derivatives nearest to the best point, for the result's multipliers."""
         if self.best is None:
             return
-        best, width = self.best.x, np.where(self.space.width > 0, self.space.width, 1.0)
-        if self.jacobian is None or (
-            np.abs((x - best) / width).max() <= np.abs((self.jacobian[0] - best) / width).max()
-        ):
+        kept = x if self.jacobian is None else self.jacobian[0]
+        best, new, old = self.space.to_unit(np.array([self.best.x, x, kept]))
+        if np.abs(new - best).max() <= np.abs(old - best).max():
             self.jacobian = x, jacobian
 
 

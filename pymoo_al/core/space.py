@@ -22,7 +22,7 @@ class Space:
             kinds = list(self.variables.values())
             self.labels = [repr(name) for name in self.variables]
             self.discrete = np.array([isinstance(v, Integer | Binary | Choice) for v in kinds])
-            xl, xu = zip(*map(_bounds_of, kinds))
+            xl, xu = np.array([_bounds_of(kind) for kind in kinds], dtype=float).T
         else:
             self.dtype = _element_type(problem.vtype)
             self.labels = [f"x[{i}]" for i in range(self.n_var)]
@@ -70,6 +70,12 @@ class Space:
     def clip(self, X: Array) -> Array:
         """Into the box. A NaN goes to the lower bound, and -0.0 becomes 0.0 for the cache."""
         return np.minimum(np.fmax(X, self.xl), self.xu) + 0.0
+
+    def to_unit(self, X: Array) -> Array:
+        return (X - self.xl) / np.where(self.width > 0, self.width, 1.0)
+
+    def from_unit(self, U: Array) -> Array:
+        return self.clip(self.xl + U * self.width)
 
     def encode(self, X: Any) -> Array:
         """Rows of floats from points in the problem's own form."""

@@ -1,13 +1,38 @@
 """What a local search is."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
+from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
 
 
+class Found(NamedTuple):
+    point: Point
+    stalled: bool = False  # it ended at a kink, a jump or in noise, and not at a smooth minimum
+    multipliers: Array | None = None
+    work: float = 0.0  # its own computing, in evaluations of a cheap problem
+
+
 class LocalSearch(ABC):
-    """Frozen settings. The state of a run lives in the generator."""
+    """Frozen settings. The state of a run lives in its `Searcher`."""
 
     @abstractmethod
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
         """Improve on an evaluated point. `merit` is the Lagrangian that guides the population."""
+
+    def searcher(self, context: Context) -> "Searcher":
+        return Searcher(self, context)
+
+
+class Searcher:
+    """All the local searches of one run, which may learn from each other."""
+
+    needs_merit = True  # so it is only as good as the population's multipliers
+
+    def __init__(self, settings: LocalSearch, context: Context) -> None:
+        self.settings, self.context = settings, context
+
+    def search(self, start: Point, merit: Merit, blur: float = 0.0) -> Search[Found]:
+        """`blur` is the share of the box below which features should at first be ignored."""
+        return Found((yield from self.settings.search(self.context, start, merit)))

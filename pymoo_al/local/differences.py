@@ -13,7 +13,7 @@ RETRIES = (1.0, -1.0, 1.3, -1.3, 1.7, -1.7)  # after a failed point: the other s
 def default_steps(frame: Frame, x: Array) -> Array:
     """Relative to x where the box is far wider than x, and never lost in x's own rounding."""
     size = np.abs(x[frame.movable]) / frame.width
-    return np.maximum(STEP * np.clip(10 * size, 1e-2, 1.0), 1e-11 * size)
+    return np.maximum(STEP * np.minimum(np.maximum(10 * size, 1e-2), 1.0), 1e-11 * size)
 
 
 def given_jacobian(frame: Frame, x: Array) -> Array | None:
@@ -21,27 +21,52 @@ def given_jacobian(frame: Frame, x: Array) -> Array | None:
     return None if given is None else given[:, frame.movable] * frame.width
 
 
-def differences(frame: Frame, point: Point, columns: Array, steps: Array) -> Search[Array]:
-    """Some columns of the Jacobian, by one-sided steps. Where every try fails they are NaN."""
+def stencil(u: Array, moves: Array) -> Array:
+    """The points u + moves, each coordinate turned round where it would leave the box."""
+    U = u + moves
+    return np.where((U < 0) | (U > 1), u - 1.1 * moves, U)
+
+
+def probe(frame: Frame, point: Point, moves: Array) -> Search[tuple[Array, Array]]:
+    """The moves really made, after rounding and repair, and the changes in the values.
+
+    A move that fails or is undone at every try comes back as NaN.
+    """
     u = frame.to_unit(point.x)
-    slopes = np.full((len(point.values), len(columns)), np.nan)
-    todo, steps = np.arange(len(columns)), steps[columns]
-    inward = np.where((u[columns] + steps > 1) | (u[columns] + steps < 0), -steps, steps)
+    made = np.full(moves.shape, np.nan)
+    changes = np.full((len(moves), len(point.values)), np.nan)
+    todo = np.arange(len(moves))
     for factor in RETRIES:
         if not len(todo):
             break
-        own, axes = np.arange(len(todo)), columns[todo]
-        target = u[axes] + factor * inward[todo]
-        blocked = (target < 0) | (target > 1)
-        U = np.tile(u, (len(todo), 1))
-        U[own, axes] = np.where(blocked, u[axes] - 1.1 * factor * inward[todo], target)
-        X, V = yield from frame.evaluate(U)
-        moved = frame.movable[axes]
-        taken = (X[own, moved] - point.x[moved]) / frame.width[axes]  # after rounding and repair
-        slopes[:, todo] = (V - point.values).T / taken
-        todo = todo[~np.isfinite(slopes[:, todo]).all(0)]
-    slopes[:, todo] = np.nan
-    return slopes
+        X, V = yield from frame.evaluate(stencil(u, factor * moves[todo]))
+        move = (X - point.x)[:, frame.movable] / frame.width
+        worked = ~np.isnan(V[:, 0]) & move.any(1)
+        made[todo[worked]], changes[todo[worked]] = move[worked], V[worked] - point.values
+        todo = todo[~worked]
+    return made, changes
+
+
+def differences(frame: Frame, point: Point, columns: Array, steps: Array) -> Search[Array]:
+    """Some columns of the Jacobian, by one-sided steps. One that can't be measured is zero."""
+    made, changes = yield from probe(frame, point, np.diag(steps)[columns])
+    return finite(changes.T / made[np.arange(len(columns)), columns])
+
+
+def central_differences(frame: Frame, point: Point, steps: Array) -> Search[Array]:
+    """The slopes of parabolas through three points on each axis, also at a bound."""
+    u, own = frame.to_unit(point.x), np.arange(frame.n)
+    one = np.where(u + steps > 1, -steps, steps)
+    two = np.where((u - one < 0) | (u - one > 1), 2 * one, -one)
+    made, changes = yield from probe(frame, point, np.vstack([np.diag(one), np.diag(two)]))
+    a, b = made[own, own], made[own + frame.n, own]
+    first, second = changes[: frame.n].T / a, changes[frame.n :].T / b
+    slopes = (b * first - a * second) / (b - a)
+    return finite(np.where(np.isfinite(slopes), slopes, np.where(np.isnan(first), second, first)))
+
+
+def finite(slopes: Array) -> Array:
+    return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
 def jacobian(frame: Frame, point: Point, steps: Array | None = None) -> Search[Array]:
@@ -52,5 +77,5 @@ def jacobian(frame: Frame, point: Point, steps: Array | None = None) -> Search[A
     if len(missing := np.flatnonzero(np.isnan(J).any(0))):
         steps = default_steps(frame, point.x) if steps is None else steps
         measured = yield from differences(frame, point, missing, steps)
-        J[:, missing] = np.where(np.isnan(J[:, missing]), np.nan_to_num(measured), J[:, missing])
+        J[:, missing] = np.where(np.isnan(J[:, missing]), measured, J[:, missing])
     return J

@@ -13,7 +13,7 @@ class Frame:
 
     def __init__(self, context: Context, x: Array) -> None:
         space = context.space
-        self.context, self._anchor = context, x
+        self.context, self.anchor = context, x
         movable = np.flatnonzero((space.width > 0) & ~space.discrete)
         if context.repair is not None and len(movable):
             steps = PROBE * np.diag(space.width)[movable]
@@ -31,9 +31,9 @@ class Frame:
         """Admitted points for a stack of unit points."""
         moved = np.where(U >= 1, self._high, self.low + U * self.width)
         # The round trip through the unit box must not turn the start into a new point.
-        moved = np.where(self._origin == U, self._anchor[self.movable], moved)
-        if self.n < len(self._anchor):
-            X = np.tile(self._anchor, (len(U), 1))
+        moved = np.where(self._origin == U, self.anchor[self.movable], moved)
+        if self.n < len(self.anchor):
+            X = np.tile(self.anchor, (len(U), 1))
             X[:, self.movable] = moved
             moved = X
         return self.context.admit(moved)
@@ -45,6 +45,6 @@ class Frame:
 
     def user_jacobian(self, J: Array) -> Array:
         """Derivatives in the user's units, with NaN for the variables that are held."""
-        full = np.full((len(J), len(self._anchor)), np.nan)
+        full = np.full((len(J), len(self.anchor)), np.nan)
         full[:, self.movable] = J / self.width
         return full

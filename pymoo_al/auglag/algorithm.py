@@ -1,0 +1,158 @@
+"""`AugLag`, and the named methods that are compositions of its parts."""
+
+import copy
+import math
+import os
+from typing import Any
+
+from pymoo.core.algorithm import Algorithm
+
+from pymoo_al.auglag.published import PublishedLoop
+from pymoo_al.auglag.schedule import Schedule
+from pymoo_al.core.checks import check_count, check_instance
+from pymoo_al.core.driver import Driver
+from pymoo_al.core.search import Context, Search
+from pymoo_al.core.space import Space
+from pymoo_al.inner.adapter import Inner
+from pymoo_al.inner.afs import AFS
+from pymoo_al.inner.em import EM, PublishedEM
+from pymoo_al.lagrangians import PHR, Hyperbolic, Lagrangian, PublishedPHR
+from pymoo_al.local import HookeJeeves, LocalSearch, QuasiNewton
+from pymoo_al.tune import T
+
+
+class AugLag(Driver):
+    """An augmented Lagrangian around any single-objective pymoo algorithm, with local searches.
+
+    Args:
+        inner: The algorithm that searches the box, such as `DE()`. It is copied, not changed.
+        lagrangian: What the inner algorithm minimises: `PHR()`, `Hyperbolic()` or `ClosedForm()`.
+        local_search: `QuasiNewton()`, `HookeJeeves()` or `RandomLine()`. None leaves all the work
+            to the inner algorithm.
+        x0: A point to start from; a dict for a problem with `vars=`.
+        batch_size: The number of points that can be evaluated at once. Each batch is filled up to
+            it. None spends the fewest evaluations instead.
+        eq_tol: An equality holds when |h| <= eq_tol.
+        gradients: Whether to use `dF`, `dG` and `dH` if the problem sets them.
+        journal: The path of a file that keeps every evaluation. Running again continues from it.
+        on_error: "raise" lets an exception from the problem through, and "skip" takes it as a
+            failed point.
+        **pymoo_keywords: `termination`, `callback`, `seed` and pymoo's other usual keywords.
+    """
+
+    _shared = ("inner",)
+
+    def __init__(
+        self,
+        inner: Algorithm,
+        *,
+        lagrangian: Lagrangian = PHR(),
+        local_search: LocalSearch | None = QuasiNewton(),
+        x0: Any = None,
+        batch_size: int | None = None,
+        eq_tol: float = 1e-4,
+        gradients: bool = True,
+        journal: str | os.PathLike | None = None,
+        on_error: str = "raise",
+        **pymoo_keywords: Any,
+    ) -> None:
+        super().__init__(
+            eq_tol=eq_tol, gradients=gradients, journal=journal, on_error=on_error, **pymoo_keywords
+        )
+        check_instance("inner", inner, Algorithm, "DE() or another pymoo algorithm")
+        if isinstance(inner, Driver):
+            raise TypeError(
+                f"inner can't be {type(inner).__name__}, which handles constraints itself. "
+                "Use it alone, or give AugLag an algorithm such as EM() or DE()."
+            )
+        if inner.problem is not None:
+            raise ValueError("inner has been set up for a problem already. Give a fresh one.")
+        check_instance("lagrangian", lagrangian, Lagrangian, "PHR()")
+        if local_search is not None:
+            check_instance("local_search", local_search, LocalSearch, "QuasiNewton() or None")
+        self.inner, self.lagrangian = copy.deepcopy(inner), lagrangian
+        self.local_search, self.x0 = local_search, copy.deepcopy(x0)
+        self.batch_size = None if batch_size is None else check_count("batch_size", batch_size)
+        self._published: PublishedLoop | None = None
+
+    def _check(self, space: Space) -> None:
+        self._start = None if self.x0 is None else space.read_start(self.x0)
+
+    def _setup(self, problem: Any, **keywords: Any) -> None:
+        Inner(self.inner, problem, Space(problem)).check()
+
+    def _search(self, context: Context) -> Search[str]:
+        inner = Inner(self.inner, self.problem, context.space)
+        context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
+        parts = (context, inner, self.lagrangian, self.local_search, self._start)
+        return Schedule(*parts).search() if self._published is None else self._published.search(*parts)
+
+    def _as_published(self, loop: PublishedLoop) -> Any:
+        if self.batch_size is not None:
+            raise ValueError("The published methods have no batch_size: set pop_size instead.")
+        self._published = loop
+        self._max_evals = math.inf  # the loop has limits of its own
+        return self
+
+
+class EMAugLag(AugLag):
+    """The default method: `EM` under `PHR`, with `QuasiNewton` local searches.
+
+    Args:
+        pop_size: The size of EM's population. None starts with local searches, and then uses a
+            population that grows at each restart.
+        **keywords: Those of `AugLag`.
+    """
+
+    def __init__(self, pop_size: int | None = None, **keywords: Any) -> None:
+        super().__init__(EM(pop_size), **keywords)
+
+    @classmethod
+    def paper(
+        cls,
+        pop_size: int | None = None,
+        *,
+        max_outer: int = 50,
+        max_inner: int = 30,
+        **keywords: Any,
+    ) -> "EMAugLag":
+        """Algorithms 2.1 and 3.1 of Rocha and Fernandes, with their settings and `HookeJeeves`.
+
+        Args:
+            pop_size: The size of the population. None is the paper's min(200, 10 n).
+            max_outer: The most updates of the multipliers.
+            max_inner: The most generations between two updates.
+            **keywords: Those of `AugLag`. `local_search=RandomLine()` is the paper's other variant.
+        """
+        algorithm = cls(**{"lagrangian": PublishedPHR(), "local_search": HookeJeeves(), **keywords})
+        algorithm.inner = PublishedEM(pop_size)
+        return algorithm._as_published(PublishedLoop(max_outer, max_inner, fresh_population=True))
+
+
+class AFSAugLag(AugLag):
+    """The fish swarm `AFS` under `Hyperbolic`, with `QuasiNewton` local searches.
+
+    Args:
+        pop_size: The number of fish. None starts with local searches, and then uses a school that
+            grows at each restart.
+        **keywords: Those of `AugLag`.
+    """
+
+    def __init__(self, pop_size: int | None = None, **keywords: Any) -> None:
+        super().__init__(AFS(pop_size), **{"lagrangian": Hyperbolic(), **keywords})
+
+    @classmethod
+    def paper(
+        cls, pop_size: int = 50, *, max_outer: int = 30, max_inner: int = 20, **keywords: Any
+    ) -> "AFSAugLag":
+        """Algorithms 1 and 2 of Rocha, Costa and Fernandes, with no local search.
+
+        Args:
+            pop_size: The number of fish.
+            max_outer: The most updates of the multipliers. The paper gives no limit.
+            max_inner: The generations between two updates.
+            **keywords: Those of `AugLag`.
+        """
+        published = {"lagrangian": Hyperbolic(shrink=T("pshr", 0.3), band=1e-5), "local_search": None}
+        algorithm = cls(pop_size, **{**published, **keywords})
+        return algorithm._as_published(PublishedLoop(max_outer, max_inner, fresh_population=False))

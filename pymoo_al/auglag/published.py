@@ -1,0 +1,67 @@
+"""The outer loop of the two papers by Rocha and others: solve a subproblem, update, repeat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.auglag.population import start_terms
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.checks import check_count
+from pymoo_al.core.search import Context, Generation, Point, Search
+from pymoo_al.inner.adapter import Inner
+from pymoo_al.lagrangians import Lagrangian
+from pymoo_al.lagrangians.published_phr import tolerance_at
+from pymoo_al.local.base import LocalSearch
+
+
+@dataclass(frozen=True)
+class PublishedLoop:
+    """The line numbers are those of Algorithm 2.1 of Rocha and Fernandes."""
+
+    max_outer: int
+    max_inner: int
+    fresh_population: bool  # line 6; without it, one population lives through all subproblems
+
+    def __post_init__(self) -> None:
+        check_count("max_outer", self.max_outer)
+        check_count("max_inner", self.max_inner)
+
+    def search(
+        self,
+        context: Context,
+        inner: Inner,
+        lagrangian: Lagrangian,
+        local_search: LocalSearch | None,
+        x0: Array | None,
+    ) -> Search[str]:
+        terms = None
+        for outer in range(1, self.max_outer + 1):
+            if terms is None or self.fresh_population:
+                solver = inner.solver(context, 0)
+                X = solver.first_points(x0)
+                V = yield X
+                terms = terms or start_terms(context, lagrangian, V)
+                solver.begin(X, V, terms.value)
+                yield Generation(solver.X, terms.penalty)
+            for _ in range(self.max_inner):
+                yield from solver.generation(terms.value)
+                best = terms.value(solver.V).argmin()
+                if local_search is not None and not np.isnan(solver.V[best, 0]):
+                    start = Point(solver.X[best].copy(), solver.V[best].copy())
+                    found = yield from local_search.search(context, start, terms.value)
+                    solver.replace_best(found, terms.value)
+                yield Generation(solver.X, terms.penalty)
+                fitness = terms.value(solver.V)
+                if self.fresh_population and fitness.mean() - fitness.min() <= tolerance_at(outer):
+                    break  # line 5
+            best = terms.value(solver.V).argmin()
+            x0, values = solver.X[best].copy(), solver.V[best].copy()  # line 10
+            if np.isnan(values[0]):
+                continue
+            terms.update(values, values[None])
+            solver.rerank(terms.value)
+            context.record(values, terms.penalty, terms.multipliers, penalties=terms.penalties)
+            # The papers take a slightly infeasible iterate for an answer, and pymoo does not.
+            if terms.converged and context.constraints.violation(values) == 0:
+                return "the iterate passed the test of feasibility and complementarity"
+        return f"the limit of {self.max_outer} outer iterations was reached"

@@ -1,0 +1,137 @@
+"""Drives any pymoo algorithm by ask and tell, on the Lagrangian as its objective."""
+
+import contextlib
+import copy
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.soo.nonconvex import pattern
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.guards import replaced
+from pymoo_al.core.search import Context, Merit, Point, Search
+from pymoo_al.inner.solver import Solver, Subproblem
+
+RAW = "pymoo_al_point"  # where an individual keeps its evaluated point, for re-ranking
+MOST_ASKS = 1000  # in one generation, for an algorithm that never reports the end of one
+
+
+class PymooSolver(Solver):
+    def __init__(self, context: Context, template: Any, subproblem: Subproblem, restarts: int):
+        super().__init__(context)
+        self._restarts = restarts
+        seed = int(context.rng.integers(1, 2**31))  # CMA-ES takes 0 as "unseeded"
+        self._global_state: Any = np.random.RandomState(seed).get_state()
+        self._algorithm = algorithm = copy.deepcopy(template)
+        with self._own_randomness():
+            algorithm.setup(subproblem, seed=seed, termination=NoTermination(), save_history=False)
+        self._asked: Any = None
+
+    @contextlib.contextmanager
+    def _own_randomness(self) -> Iterator[None]:
+        """CMA-ES draws from numpy's global state, and PatternSearch from no seed at all."""
+        outside = np.random.get_state()
+        np.random.set_state(self._global_state)
+        try:
+            with contextlib.ExitStack() as stack:
+                if isinstance(self._algorithm, pattern.PatternSearch):
+                    seeded = functools.partial(
+                        pattern.exploration_move, random_state=self.context.rng
+                    )
+                    stack.enter_context(replaced(pattern, "exploration_move", seeded))
+                yield
+        finally:
+            self._global_state = np.random.get_state()
+            np.random.set_state(outside)
+
+    def _ask(self) -> Array | None:
+        with self._own_randomness():
+            self._asked = self._algorithm.ask()
+            if self._asked is None:  # no new offspring, or the end of an iteration
+                self._algorithm.tell()
+        if self._asked is None or not _members(self._asked):
+            return None
+        return self.context.space.encode([member.X for member in _members(self._asked)])
+
+    def _admit(self, asked: Array, wanted: Array) -> Array:
+        """The algorithm must learn of any point that is not the one it asked for."""
+        space, X = self.context.space, self.context.admit(wanted)
+        changed = np.flatnonzero(((asked != X) & (space.width > 0)).any(1))
+        members = _members(self._asked)
+        for i, x in zip(changed, space.decode(X[changed])):
+            members[i].X = x
+        return X
+
+    def _tell(self, X: Array, V: Array, merit: Merit) -> None:
+        algorithm = self._algorithm
+        for member, x, values, fitness in zip(_members(self._asked), X, V, merit(V)):
+            member.F, member.CV, member.data[RAW] = np.array([fitness]), np.zeros(1), (x, values)
+            member.G = member.H = np.empty(0)
+            member.evaluated.update("FGH")
+        algorithm.evaluator.n_eval += len(X)
+        with self._own_randomness():
+            algorithm.tell(infills=self._asked)
+        self._note_population(X, V)
+
+    def _note_population(self, X: Array, V: Array) -> None:
+        held = [m.data[RAW] for m in _members(self._algorithm.pop) if RAW in m.data]
+        self.X, self.V = (np.array(part) for part in zip(*held)) if held else (X, V)
+
+    def first_points(self, x0: Array | None) -> Array:
+        space, asked = self.context.space, self._ask()
+        if asked is None:
+            raise ValueError("The inner algorithm gave no first points: check its sampling.")
+        wanted = asked.copy()
+        sampling = getattr(getattr(self._algorithm, "initialization", None), "sampling", None)
+        if self._restarts and isinstance(sampling, np.ndarray):  # the user's start has been tried
+            fresh = space.from_unit(self.context.rng.random(asked.shape))
+            wanted = np.where(space.discrete, asked, fresh)
+        if x0 is not None:
+            wanted[0] = x0
+        return self._admit(asked, wanted)
+
+    def begin(self, X: Array, V: Array, merit: Merit) -> None:
+        self._tell(X, V, merit)
+
+    def generation(self, merit: Merit) -> Search[None]:
+        algorithm = self._algorithm
+        started = algorithm.n_iter
+        for _ in range(MOST_ASKS):
+            if (asked := self._ask()) is not None:
+                X = self._admit(asked, asked)
+                self._tell(X, (yield X), merit)
+            termination = algorithm.termination
+            self.stopped = termination.force_termination or termination.has_terminated()
+            if self.stopped or algorithm.n_iter != started:
+                return
+
+    def replace_best(self, point: Point, merit: Merit) -> None:
+        if held := [m for m in _members(self._algorithm.pop) if RAW in m.data]:
+            best = min(held, key=lambda member: member.F[0])
+            best.X, best.data[RAW] = self.context.space.decode(point.x[None])[0], point
+            self.rerank(merit)
+            self._note_population(self.X, self.V)
+
+    def rerank(self, merit: Merit) -> None:
+        """Every individual that the algorithm holds, wherever it keeps it."""
+        algorithm = self._algorithm
+        held = [m for part in vars(algorithm).values() for m in _members(part) if RAW in m.data]
+        if not held:
+            return
+        for member, fitness in zip(held, merit(np.array([m.data[RAW][1] for m in held]))):
+            member.F = np.array([fitness])
+        ranked = [m for m in _members(algorithm.pop) if m.data.get("rank") is not None]
+        for rank, member in enumerate(sorted(ranked, key=lambda member: member.F[0])):
+            member.data["rank"] = rank
+        algorithm._set_optimum()
+
+
+def _members(holder: Any) -> list[Individual]:
+    if isinstance(holder, Individual):
+        return [holder]
+    return list(holder.ravel()) if isinstance(holder, Population) else []

@@ -1,0 +1,78 @@
+"""What a Lagrangian is: frozen settings that start the changing terms of one run."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import Constraints
+
+HUGE = 1e150  # values are capped here, so that sums and squares of them stay finite
+
+
+class Terms(ABC):
+    """The multipliers and penalties of one run. Rows of values are (f, g..., h...)."""
+
+    constraints: Constraints
+    converged = False  # the outer stop test of a published method
+
+    @abstractmethod
+    def _value(self, V: Array) -> Array: ...
+
+    @abstractmethod
+    def update(self, iterate: Array, crowd: Array) -> None:
+        """One outer iteration, from the values at the subproblem's minimum.
+
+        `crowd` holds the rows that `iterate` is the mean of, or that one row alone.
+        """
+
+    @property
+    @abstractmethod
+    def multipliers(self) -> Array:
+        """One for each g and h, in the user's units."""
+
+    @property
+    @abstractmethod
+    def penalties(self) -> Array: ...
+
+    @property
+    def penalty(self) -> float:
+        """One number to show: the geometric mean."""
+        return float(np.exp(np.log(self.penalties).mean())) if self.penalties.size else 0.0
+
+    def value(self, V: Array) -> Array:
+        """The Lagrangian of each row. It is inf at a failed point, and only there."""
+        value = np.maximum(np.fmin(self._value(V), HUGE), -HUGE)
+        return np.where(np.isnan(V[..., 0]), np.inf, value)
+
+
+class Lagrangian(ABC):
+    @abstractmethod
+    def start(self, constraints: Constraints, sample: Array) -> Terms:
+        """Fresh terms, scaled to a sample of rows with no failed point in it."""
+
+
+def spread(V: Array) -> Array:
+    """A positive scale for each column that outliers don't move: the interquartile range."""
+    low, lower, upper, high = np.quantile(V, [0, 0.25, 0.75, 1], axis=0)
+    scale = upper - lower
+    for fallback in (high - low, np.abs(high), 1.0):
+        scale = np.where((scale > 0) & np.isfinite(scale), scale, fallback)
+    return scale
+
+
+class ScaledTerms(Terms):
+    """Terms that work in units of the first sample's spread, so the user's units don't matter."""
+
+    def __init__(self, constraints: Constraints, sample: Array) -> None:
+        self.constraints = constraints
+        self.scale = spread(self._sides(sample))
+
+    def _sides(self, V: Array) -> Array:
+        return self.constraints.one_sided(V)
+
+    def _scaled(self, V: Array) -> Array:
+        return self._sides(V) / self.scale
+
+    def _in_user_units(self, multipliers: Array) -> Array:
+        return self.constraints.signed(multipliers * self.scale[0] / self.scale[1:])

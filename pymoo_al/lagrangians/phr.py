@@ -1,0 +1,88 @@
+"""The Powell-Hestenes-Rockafellar Lagrangian, with updates made for a moving population."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.checks import check_number
+from pymoo_al.core.feasibility import Constraints
+from pymoo_al.lagrangians.base import Lagrangian, ScaledTerms
+from pymoo_al.tune import T
+
+PENALTY_RANGE = (1e-6, 1e14)
+MAX_MULTIPLIER = 1e12
+
+
+def phr_term(c: Array, multipliers: Array, penalties: Array | float) -> Array:
+    """Equation 4 of Rocha and Fernandes, less its constant: zero at c = 0."""
+    c = np.maximum(c, -multipliers / penalties)
+    return (c * (multipliers + 0.5 * penalties * c)).sum(-1)
+
+
+def phr_multipliers(c: Array, multipliers: Array, penalties: Array | float) -> Array:
+    """The safeguarded first-order estimate: line 21 of their Algorithm 2.1."""
+    return np.clip(multipliers + penalties * c, 0.0, MAX_MULTIPLIER)
+
+
+@dataclass(frozen=True)
+class PHR(Lagrangian):
+    """The Powell-Hestenes-Rockafellar augmented Lagrangian, with one penalty for each constraint.
+
+    Args:
+        penalty: The first penalty, with f and each constraint in units of their spread over the
+            first population.
+        growth: The factor by which a penalty grows while the best points keep violating its
+            constraint.
+        damping: The share of the first-order multiplier step that is taken at each update.
+    """
+
+    penalty: float = T("pen", 10.0)
+    growth: float = T("gro", 1.5)
+    damping: float = T("damp", 0.3)
+
+    def __post_init__(self) -> None:
+        check_number("penalty", self.penalty)
+        check_number("growth", self.growth, above=1)
+        check_number("damping", self.damping, below=2)
+
+    def start(self, constraints: Constraints, sample: Array) -> "PHRTerms":
+        return PHRTerms(self, constraints, sample)
+
+
+class PHRTerms(ScaledTerms):
+    def __init__(self, settings: PHR, constraints: Constraints, sample: Array) -> None:
+        super().__init__(constraints, sample)
+        self.settings = settings
+        self.mu = np.zeros(len(self.scale) - 1)
+        self.rho = np.full(len(self.mu), float(settings.penalty))
+        self._drift = np.zeros(len(self.mu))
+
+    def _value(self, V: Array) -> Array:
+        scaled = self._scaled(V)
+        return scaled[..., 0] + phr_term(scaled[..., 1:], self.mu, self.rho)
+
+    def update(self, iterate: Array, crowd: Array) -> None:
+        c, C = self._scaled(iterate)[1:], self._scaled(crowd)[:, 1:]
+        step = phr_multipliers(c, self.mu, self.rho) - self.mu
+        self.mu = self.mu + self.settings.damping * step
+        self.rho, self._drift = adapt_penalties(self.rho, self._drift, C, self.mu, self.settings.growth)
+
+    @property
+    def multipliers(self) -> Array:
+        return self._in_user_units(self.mu)
+
+    @property
+    def penalties(self) -> Array:
+        return self.rho
+
+
+def adapt_penalties(rho, drift, C, mu, growth):
+    share = (C > 0).mean(0)
+    active = mu + rho * C.mean(0) > 0
+    side = np.where(active, 2 * share - 1, 0.0)
+    drift = drift + T("mem", 0.5) * (side - drift)
+    up = drift > T("up", 0.8)
+    down = active & (np.abs(drift) < T("dn", 0.3))
+    rho = rho * np.where(up, growth, np.where(down, growth ** -T("dec", 0.25), 1.0))
+    return np.clip(rho, *PENALTY_RANGE), drift

@@ -1,0 +1,59 @@
+"""The default local search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.checks import check_count, check_number
+from pymoo_al.core.search import Context, Merit, Point, Search
+from pymoo_al.local.base import Found, LocalSearch, Searcher
+from pymoo_al.local.descent import Descent, Experience
+from pymoo_al.local.frame import Frame
+
+
+@dataclass(frozen=True)
+class QuasiNewton(LocalSearch):
+    """Stabilised SQP: steps on its own model of the PHR Lagrangian, with BFGS curvature.
+
+    Derivatives come from the problem's `dF, dG, dH`, or from as few differences as it can manage.
+
+    Args:
+        tolerance: A search ends when the model promises less than this share of f's slope
+            across the box.
+        max_iterations: The most steps of one search. None allows 60 + 10 for each variable.
+    """
+
+    tolerance: float = 1e-11
+    max_iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        check_number("tolerance", self.tolerance, below=1)
+        if self.max_iterations is not None:
+            check_count("max_iterations", self.max_iterations)
+
+    def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
+        return (yield from self.searcher(context).search(start, merit)).point
+
+    def searcher(self, context: Context) -> "Descents":
+        return Descents(self, context)
+
+
+class Descents(Searcher):
+    needs_merit = False
+    settings: QuasiNewton
+
+    def __init__(self, settings: QuasiNewton, context: Context) -> None:
+        super().__init__(settings, context)
+        self._experience = Experience(np.zeros(1 + context.constraints.n_ieq, dtype=bool))
+        self._held = b""
+
+    def search(self, start: Point, merit: Merit, blur: float = 0.0) -> Search[Found]:
+        frame = Frame(self.context, start.x)
+        if not frame.n:
+            return Found(start)
+        held = frame.movable.tobytes() + np.delete(start.x, frame.movable).tobytes()
+        if held != self._held:  # other discrete values make another function of the real ones
+            self._experience, self._held = Experience(self._experience.kinked, noise=self._experience.noise, n_stalls=self._experience.n_stalls), held
+        limit = self.settings.max_iterations or 60 + 10 * frame.n
+        descent = Descent(frame, start, self._experience, self.settings.tolerance, limit)
+        return (yield from descent.run(blur))

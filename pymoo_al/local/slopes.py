@@ -1,0 +1,131 @@
+"""The Jacobian along one descent, for as few evaluations as each step allows."""
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point, Search
+from pymoo_al.local import differences as diff
+from pymoo_al.local.frame import Frame
+from pymoo_al.local.structure import Structure
+from pymoo_al.tune import T
+
+MOST_DRIFT = T("drift", 0.5)  # the relative error at which a carried Jacobian is measured anew
+
+
+class Slopes:
+    """`J` has a row for each of (f, g..., h...), in the unit box."""
+
+    def __init__(self, frame: Frame, structure: Structure) -> None:
+        self.frame, self.structure = frame, structure
+        self.J = np.empty((0, frame.n))
+        self.fresh = False  # every entry was measured here, or follows from a law
+        self.audited = False  # and no unproven law was used
+        self.proven = np.zeros(frame.context.constraints.n_values, dtype=bool)
+        self.measured_along: Array | None = None  # orthonormal directions, when not fresh
+        self.step: float | None = None  # wider than the default, against noise
+        self.central = False
+        self.lawless = False  # at kinks, laws hold only piece by piece
+        self._drift = np.zeros(len(self.proven))
+
+    def _steps(self, x: Array) -> Array:
+        if self.step is not None:
+            return np.full(self.frame.n, self.step)
+        return diff.default_steps(self.frame, x) * (300 if self.central else 1)
+
+    @property
+    def _plain(self) -> bool:
+        return self.step is None and not self.central and not self.lawless
+
+    def measure(self, point: Point, audit: bool = False) -> Search[None]:
+        """The whole Jacobian."""
+        frame, steps = self.frame, self._steps(point.x)
+        self.fresh = self.audited = True
+        self.measured_along, self._drift = None, np.zeros(len(self._drift))
+        self.proven = np.zeros(len(self.proven), dtype=bool)
+        given, u = diff.given_jacobian(frame, point.x), frame.to_unit(point.x)
+        if given is not None and not np.isnan(given).any():
+            self.J = given
+        elif self.central:
+            self.J = yield from diff.central_differences(frame, point, steps)
+        elif given is None and self._plain and self.structure and not audit:
+            known, self.proven = self.structure.known(u, point.values)
+            self.J = yield from self._by_groups(point, known, steps)
+            self.audited = bool(self.proven.all() or not known[~self.proven].any())
+        else:
+            self.J = yield from diff.jacobian(frame, point, steps)
+        if self._plain and not self.proven.all():
+            self.structure.learn(u, point.values, self.J, steps, self.audited)
+
+    def _moves(self, known: Array, steps: Array) -> Array:
+        groups = self.structure.groups(~known)
+        moves = np.zeros((len(groups), self.frame.n))
+        for move, columns in zip(moves, groups):
+            move[columns] = steps[columns]
+        return moves
+
+    def _by_groups(self, point: Point, known: Array, steps: Array) -> Search[Array]:
+        J = np.where(known, self.structure.predict(self.frame.to_unit(point.x)), 0.0)
+        if len(moves := self._moves(known, steps)):
+            made, changes = yield from diff.probe(self.frame, point, moves)
+            unexplained = changes - made @ J.T
+            group, columns = np.nonzero(moves)
+            measured = diff.finite(unexplained[group].T / made[group, columns])
+            J[:, columns] = np.where(known[:, columns], J[:, columns], measured)
+        return J
+
+    def likely_points(self, x: Array) -> Array:
+        """What `measure` will probably ask for at x, so that it can share a round with x."""
+        steps, u = self._steps(x), self.frame.to_unit(x)
+        if self.central or self.frame.context.gradients(self.frame.anchor) is not None:
+            return np.empty((0, self.frame.n))
+        return diff.stencil(u, np.diag(steps))
+
+    def follow(self, old: Point, new: Point, active: Array, watched: Array) -> Search[None]:
+        """Carry the Jacobian over a step, measuring only along the active constraints.
+
+        Across them, the values at the steps themselves tell enough (Broyden). `active` and
+        `watched` mask the rows that bind, and those whose error matters.
+        """
+        frame, u = self.frame, self.frame.to_unit(new.x)
+        if not (self._plain and self.structure) or frame.context.gradients(new.x) is not None:
+            return (yield from self.measure(new))
+        if frame.context.batch_size > frame.n:
+            return (yield from self.measure(new, audit=True))
+        step = u - frame.to_unit(old.x)
+        known, proven = self.structure.known(u, new.values)
+        error = new.values - old.values - self.J @ step
+        sizes = np.linalg.norm(self.J, axis=1) * np.linalg.norm(step)
+        self._drift += np.where(proven, 0.0, 2 * np.abs(error) / (sizes + 1e-300))
+        along = np.where(known, 0.0, step)
+        # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
+        predicted = self.structure.predict(u)
+        error -= 0.5 * np.where(known, predicted - self.J, 0.0) @ step
+        gain = (T("alpha", 2.0) if self.fresh else 1.0) * error / ((along**2).sum(1) + 1e-300)
+        J = np.where(known, predicted, self.J + gain[:, None] * along)
+        tangents = _tangents(J[active], u)
+        full_cost = len(self.structure.groups(~known))
+        drift = self._drift[watched]
+        drift[0] *= T("fdrift", 1)
+        if full_cost <= len(tangents) + T("extra", 0) or not drift.max() <= MOST_DRIFT:
+            return (yield from self.measure(new))
+        if len(tangents):
+            length = np.sqrt(tangents**2 @ self._steps(new.x) ** 2)
+            made, changes = yield from diff.probe(frame, new, tangents * length[:, None])
+            if not np.isfinite(changes).all():
+                return (yield from self.measure(new))
+            J = J + ((changes - made @ J.T) / (made * tangents).sum(1, keepdims=True)).T @ tangents
+        self.J, self.measured_along, self.proven = J, tangents, proven
+        self.fresh = self.audited = False
+
+
+def _tangents(normals: Array, u: Array) -> Array:
+    """Orthonormal rows that span the moves which keep to the active constraints and bounds."""
+    free = (u > 1e-7) & (u < 1 - 1e-7)
+    basis, normals = np.eye(free.sum()), normals[:, free]
+    if normals.size:
+        normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+        _, sizes, basis = np.linalg.svd(normals)
+        basis = basis[(sizes > 1e-8).sum() :]
+    tangents = np.zeros((len(basis), len(u)))
+    tangents[:, free] = basis
+    return tangents
