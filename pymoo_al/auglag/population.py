@@ -40,7 +40,6 @@ class GuidedPopulation:
         yield from self.solver.generation(self.terms.value)
         self.age += len(self.solver.X)
         self._recent.append(self.solver.V)
-        self._recent_X.append(self.solver.X)
         if len(self._recent) >= self._period() or self.solver.stopped:
             self._update(self.solver, self.terms)
 
@@ -51,6 +50,15 @@ class GuidedPopulation:
         assert self.solver is not None and self.terms is not None
         best = self.terms.value(self.solver.V).argmin()
         return Point(self.solver.X[best].copy(), self.solver.V[best].copy())
+
+    def adopt(self, point: Point) -> None:
+        assert self.solver is not None and self.terms is not None
+        if self.terms.value(point.values) < self.terms.value(self.solver.V).min():
+            self.solver.replace_best(point, self.terms.value)
+
+    def extent(self) -> float:
+        assert self.solver is not None
+        return float(np.ptp(self.context.space.to_unit(self.solver.X), axis=0).max())
 
     def _restart(self) -> Search[None]:
         solver = self.inner.solver(self.context, self.n_runs)
@@ -65,12 +73,12 @@ class GuidedPopulation:
         solver.begin(X, V, self.terms.value)
         self.solver, self.n_runs, self.age = solver, self.n_runs + 1, len(X)
         self.finished = bool(np.isnan(sample[:, 0]).all())
-        self._recent, self._recent_X = [], []
+        self._recent = []
         self._best_rank, self._extent, self._quiet = WORST, np.inf, 0
 
     def _update(self, solver: Solver, terms: Terms) -> None:
         V = solver.V if len(solver.V) >= 20 else np.vstack(self._recent[-int(T("pool", 20) // len(solver.V)) - 1:])
-        self._recent, self._recent_X = [], []
+        self._recent = []
         V = V[~np.isnan(V[:, 0])]
         if len(V):
             crowd = V[np.argsort(terms.value(V))[: max(1, round(ELITE * len(V)))]]
@@ -84,7 +92,7 @@ class GuidedPopulation:
 
     def _has_stalled(self, solver: Solver) -> bool:
         """The merit keeps changing, so progress is a better point or a tighter population."""
-        extent = np.ptp(self.context.space.to_unit(solver.X), axis=0).max()
+        extent = self.extent()
         violation, f = rank = self.context.constraints.best(solver.V)[1]
         least, best_f = self._best_rank
         scale = getattr(self.terms, "scale", [1.0])[0]

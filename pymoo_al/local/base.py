@@ -11,6 +11,7 @@ class Found(NamedTuple):
     point: Point
     stalled: bool = False  # it ended at a kink, a jump or in noise, and not at a smooth minimum
     multipliers: Array | None = None
+    penalty: float = 0.0
     work: float = 0.0  # its own computing, in evaluations of a cheap problem
 
 
@@ -33,6 +34,13 @@ class Searcher:
     def __init__(self, settings: LocalSearch, context: Context) -> None:
         self.settings, self.context = settings, context
 
-    def search(self, start: Point, merit: Merit, blur: float = 0.0) -> Search[Found]:
-        """`blur` is the share of the box below which features should at first be ignored."""
-        return Found((yield from self.settings.search(self.context, start, merit)))
+    def search(self, x: Array, merit: Merit, blur: float, reach: float) -> Search[Found | None]:
+        """Evaluate x and search from it. None if x itself fails.
+
+        Features smaller than `blur` are ignored at first, and `reach` is a hint for the longest
+        first step. Both are shares of the box.
+        """
+        start = Point(x, (yield x[None])[0])
+        if np.isnan(start.values[0]):
+            return None
+        return Found((yield from self.settings.search(self.context, start, merit)), stalled=True)

@@ -66,12 +66,12 @@ class Descent:
             pass
         if LOG: print("END", outcome, self.context.spent, self.best_rank, self.v[0])
         if outcome == "outclassed":
-            return Found(self.point, False, self.constraints.signed(self.mu), self.work)
+            return Found(self.point, False, self.constraints.signed(self.mu), 1e10, self.work)
         if self.slopes.fresh and not self.blur and not self.cuts.kinked.any():
             self.context.offer_jacobian(self.point.x, self.frame.user_jacobian(self.slopes.J))
         if outcome == "converged" and self.best_rank[0] == 0:
             self.experience.minima.append((self.u, self.best_rank[1]))
-        return Found(self.best, outcome != "converged", self.constraints.signed(self.mu), self.work)
+        return Found(self.best, outcome != "converged", self.constraints.signed(self.mu), 1e10, self.work)
 
     def _begin(self) -> Search[None]:
         self._set_resolution()

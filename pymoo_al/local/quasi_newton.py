@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_number
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, LocalSearch, Searcher
@@ -32,7 +33,7 @@ class QuasiNewton(LocalSearch):
             check_count("max_iterations", self.max_iterations)
 
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
-        return (yield from self.searcher(context).search(start, merit)).point
+        return (yield from self.searcher(context).search(start.x, merit, 0.0, 1.0)).point
 
     def searcher(self, context: Context) -> "Descents":
         return Descents(self, context)
@@ -47,8 +48,11 @@ class Descents(Searcher):
         self._experience = Experience(np.zeros(1 + context.constraints.n_ieq, dtype=bool))
         self._held = b""
 
-    def search(self, start: Point, merit: Merit, blur: float = 0.0) -> Search[Found]:
-        frame = Frame(self.context, start.x)
+    def search(self, x: Array, merit: Merit, blur: float, reach: float) -> Search[Found | None]:
+        frame = Frame(self.context, x)
+        start = Point(x, (yield x[None])[0])
+        if np.isnan(start.values[0]):
+            return None
         if not frame.n:
             return Found(start)
         held = frame.movable.tobytes() + np.delete(start.x, frame.movable).tobytes()

@@ -1,0 +1,97 @@
+"""Where the next local search begins. Each kind of start gets effort by what it has paid."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymoo_al.auglag.survey import Survey
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Context
+from pymoo_al.tune import T
+
+
+class Start(NamedTuple):
+    kind: str
+    x: Array
+    blur: float = 0.0
+    reach: float = 1.0
+
+
+@dataclass
+class Account:
+    weight: float
+    cost: float = 0.0
+    gains: float = 0.0
+
+
+class Starts:
+    def __init__(self, context: Context, survey: Survey) -> None:
+        self.context, self.survey, self.rng = context, survey, context.rng
+        self._accounts = {
+            "fresh": Account(T("wf", 1)),
+            "hop": Account(T("wh", 1)),
+            "blurred": Account(T("wb", 0.3)),
+            "cross": Account(T("wc", 0.5)),
+        }
+        self._n_made = 0
+
+    def next(self, template: Array | None) -> Start:
+        """`template` lends its discrete values to a fresh start."""
+        space, best = self.context.space, self.context.best
+        kinds = ["fresh"]
+        if best is not None and len(self.survey.places):
+            kinds += ["hop"]
+            kinds += ["blurred"] * (len(self.survey.places) >= T("nb", 3))
+            kinds += ["cross"] * (len(self.survey.places) >= T("nc", 4))
+        kind = min(kinds, key=self._turn)
+        self._accounts[kind].cost += 1
+        self._n_made += 1
+        blur, reach = 0.0, 1.0
+        if kind == "fresh" or best is None:
+            u = self._fresh()
+        else:
+            u, template = space.to_unit(best.x), best.x
+            if kind == "hop":
+                jump = self._hop()
+                u, reach = u + jump, min(1, T("hr", 100) * np.abs(jump).max())
+            elif kind == "cross":
+                jump = self._cross(u)
+                u, reach = u + jump, min(1, T("cr", 100) * np.abs(jump).max())
+            else:
+                blur = T("blur", 0.3) * self.rng.uniform(0.5, 1)
+                u = u if self.rng.random() < T("bb", 0.5) else self._fresh()
+        x = space.from_unit(u)
+        if template is not None:
+            x = np.where(space.discrete, template, x)
+        return Start(kind, self.context.admit(x[None])[0], blur, reach)
+
+    def _turn(self, kind: str) -> float:
+        account = self._accounts[kind]
+        return account.cost / (account.weight * (1 + T("gw", 1) * account.gains))
+
+    def charge(self, kind: str, cost: float, gained: bool) -> None:
+        if kind in self._accounts:
+            self._accounts[kind].cost += cost
+            self._accounts[kind].gains += gained and len(self.survey.places) > 1
+
+    def _fresh(self) -> Array:
+        u = self.rng.random(self.context.space.n_var)
+        # The first one keeps off the faces, and off the centre, which is often a saddle.
+        return 0.5 + T("first", 0.5) * (u - 0.5) if self._n_made == 1 else u
+
+    def _hop(self) -> Array:
+        """A jump of any scale, along a few axes or along all."""
+        rng, n = self.rng, self.context.space.n_var
+        moved = rng.random(n) < (1 if rng.random() < T("hall", 0.5) else T("hk", 1) / n)
+        moved[rng.integers(n)] = True
+        return moved * rng.normal(size=n) * 10 ** rng.uniform(T("h0", -1.5), T("h1", -0.3))
+
+    def _cross(self, best: Array) -> Array:
+        """The way from one good valley to another often leads from the best to the next."""
+        rng, places = self.rng, self.survey.places
+        one, other = places[rng.choice(min(len(places), int(T("ctop", 8))), 2, replace=False)]
+        jump = one - best if rng.random() < T("cx", 0.5) else one - other
+        moved = rng.random(len(best)) < T("cp", 0.5)
+        moved[np.argmax(np.abs(jump) * rng.random(len(best)))] = True
+        return moved * jump

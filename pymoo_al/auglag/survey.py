@@ -1,0 +1,82 @@
+"""What the searches of a run have found, and whether more of them are likely to pay."""
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import WORST, Rank
+from pymoo_al.core.search import Context
+from pymoo_al.local.base import Found
+from pymoo_al.tune import T
+
+SAME_PLACE = 0.02  # share of the box within which two searches have ended in one valley
+SAME_VALUE = 1e-7  # relative
+MOST_VALLEYS = 300
+
+
+class Survey:
+    def __init__(self, context: Context) -> None:
+        self.context, n_var = context, context.space.n_var
+        self.places, self.ranks = np.empty((0, n_var)), np.empty((0, 2))  # the best valley first
+        self._rank, self._gained_at, self._first_f = WORST, 0, np.nan
+        self._quiet_searches, self._quiet_runs = 0, 0.0
+        self._confirmed: Rank = WORST  # the best end of a search that was a true minimum
+
+    def gained(self) -> bool:
+        """Whether the best point has become notably better since the last time it did."""
+        (violation, f), (least, best_f) = self.context.best_rank, self._rank
+        if np.isnan(self._first_f) and violation == 0:
+            self._first_f = f
+        if violation > 0 or least > 0:
+            gain = violation < 0.99 * least
+        else:
+            gain = f < best_f - 10 * self._tolerance(f)
+        if gain:
+            self._rank, self._gained_at = self.context.best_rank, self.context.spent
+            self._quiet_searches, self._quiet_runs = 0, 0.0
+        return gain
+
+    def _tolerance(self, f: float) -> float:
+        fall = np.nan_to_num(abs(self._first_f - f))
+        return SAME_VALUE * (abs(f) + 1e-3 * fall)
+
+    def note_search(self, found: Found) -> None:
+        self._quiet_searches += 1
+        rank = self.context.constraints.rank(found.point.values)
+        if not found.stalled:
+            self._confirmed = min(self._confirmed, rank)
+        self._note_valley(self.context.space.to_unit(found.point.x), rank)
+
+    def _note_valley(self, place: Array, rank: Rank) -> None:
+        same = np.abs(self.places - place).max(1) < SAME_PLACE
+        if rank[0] > 0:
+            same |= np.abs(self.ranks[:, 0] - rank[0]) <= 1e-3 * rank[0]
+        else:
+            same |= np.abs(self.ranks[:, 1] - rank[1]) <= self._tolerance(rank[1])
+        if same.any():
+            if not rank < tuple(self.ranks[known := same.argmax()]):
+                return
+            self.places[known], self.ranks[known] = place, rank
+        else:
+            self.places, self.ranks = np.vstack([self.places, place]), np.vstack([self.ranks, rank])
+        order = np.lexsort(self.ranks.T[::-1])[:MOST_VALLEYS]
+        self.places, self.ranks = self.places[order], self.ranks[order]
+
+    def note_run(self, weight: float = 1.0) -> None:
+        """A population has run its course."""
+        self._quiet_runs += weight
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the best point is a feasible minimum, and not just where searches got stuck."""
+        violation, f = self._confirmed
+        return violation == 0 and f <= self.context.best_rank[1] + 10 * self._tolerance(f)
+
+    def settled(self) -> float:
+        """1 once the starts only repeat known valleys, or whole populations find nothing better."""
+        needed = T("s0", 30) + T("s1", 2) * min(self.context.space.n_var, 20)
+        needed += T("s2", 10) * len(self.places)
+        by_starts = self._quiet_searches / needed
+        if not self.is_confirmed:
+            by_starts = min(by_starts, self._quiet_runs)
+        by_runs = self._quiet_runs / T("s3", 3)
+        return min(max(by_starts, by_runs), self.context.spent / (1.5 * self._gained_at + 1))
