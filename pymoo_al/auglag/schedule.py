@@ -111,7 +111,7 @@ class Schedule:
         if population.finished:
             self.survey.note_run(1.0 if worked else 0.1)
         if self.searcher and worked and (population.finished or population.age >= self._polish_at):
-            self._queue.append(Start("polish", leader.x, 0.0, population.extent()))
+            self._queue.append(Start("polish", leader.x, 0.0, max(population.extent(), 1e-3)))
             self._polish_at = T("pol", 1.5) * population.age
         assert population.solver is not None and population.terms is not None
         settled = self.survey.settled()

@@ -54,10 +54,10 @@ class Starts:
             u, template = space.to_unit(best.x), best.x
             if kind == "hop":
                 jump = self._hop()
-                u, reach = u + jump, min(1, T("hr", 100) * np.abs(jump).max())
+                u, reach = u + jump, np.clip(T("hr", 100) * np.abs(jump).max(), 1e-3, 1)
             elif kind == "cross":
                 jump = self._cross(u)
-                u, reach = u + jump, min(1, T("cr", 100) * np.abs(jump).max())
+                u, reach = u + jump, np.clip(T("cr", 100) * np.abs(jump).max(), 1e-3, 1)
             else:
                 blur = T("blur", 0.3) * self.rng.uniform(0.5, 1)
                 u = u if self.rng.random() < T("bb", 0.5) else self._fresh()

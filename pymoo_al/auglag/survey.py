@@ -42,9 +42,12 @@ class Survey:
     def note_search(self, found: Found) -> None:
         self._quiet_searches += 1
         rank = self.context.constraints.rank(found.point.values)
-        if not found.stalled:
+        x = found.point.x
+        if found.bound_for is not None:  # a forecast must not displace what was really found
+            x, rank = found.bound_for[0], max((0.0, found.bound_for[1]), self.context.best_rank)
+        elif not found.stalled:
             self._confirmed = min(self._confirmed, rank)
-        self._note_valley(self.context.space.to_unit(found.point.x), rank)
+        self._note_valley(self.context.space.to_unit(x), rank)
 
     def _note_valley(self, place: Array, rank: Rank) -> None:
         same = np.abs(self.places - place).max(1) < SAME_PLACE

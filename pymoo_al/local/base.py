@@ -13,6 +13,7 @@ class Found(NamedTuple):
     multipliers: Array | None = None
     penalty: float = 0.0
     work: float = 0.0  # its own computing, in evaluations of a cheap problem
+    bound_for: tuple[Array, float] | None = None  # x and f of the minimum, if it gave up before it
 
 
 class LocalSearch(ABC):

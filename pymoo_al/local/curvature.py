@@ -3,7 +3,32 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.local.plan import row_sizes
 from pymoo_al.tune import T
+
+
+class Curvature:
+    def __init__(self, slope: Array, reach: float) -> None:
+        """At first it is such that f's slope alone gives a step of length `reach`."""
+        self.first_slope = float(row_sizes(slope[None])[0])
+        self.B = T("B0", 1.0) * self.first_slope / reach * np.eye(len(slope))
+        self.n_updates = 0
+
+    @property
+    def typical(self) -> float:
+        return float(self.B.diagonal().mean())
+
+    def take_exact(self, H: Array, normals: Array, unit: float) -> None:
+        self.B = convexified(H, normals, unit * max(T("least", 0.1) ** (1 + self.n_updates), 1e-4))
+
+    def update(self, step: Array, change: Array, along: Array | None) -> None:
+        """`change` is that of the gradient. If it was measured only `along` some rows, trust those."""
+        if along is not None and np.linalg.norm(along @ step) > T("tang", 0.5) * np.linalg.norm(step):
+            expected = self.B @ step
+            change = expected + (along @ (change - expected)) @ along
+        scale = self.typical  # keeps the products finite for values near 1e300
+        self.B = scale * damped_bfgs(self.B / scale, step, change / scale)
+        self.n_updates += 1
 
 
 def damped_bfgs(B: Array, step: Array, change: Array) -> Array:

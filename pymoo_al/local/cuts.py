@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.local.plan import row_sizes
 from pymoo_al.tune import T
 
 TURN = T("turn", 0.3)  # a gradient that changes by this share of itself ...
@@ -16,25 +17,33 @@ class Cuts:
         self.kinked = kinked  # shared between descents
         self._most = 2 * n_var + 10
         self._seen: list[tuple[Array, Array, Array]] = []
+        self._last: tuple[Array, Array, Array] | None = None
 
-    def add(self, u: Array, values: Array, J: Array) -> None:
+    def forget(self) -> None:
+        self.kinked[:], self._seen, self._last = False, [], None
+
+    def add(self, u: Array, values: Array, J: Array, trusted: bool) -> None:
         size = len(self.kinked)
-        self._seen = [*self._seen[-self._most :], (u, values[:size], J[:size])]
+        self._last = u, values[:size], J[:size]
+        if trusted:
+            self._seen = [*self._seen[-self._most :], self._last]
 
-    def notice(self, u: Array, values: Array, J: Array) -> bool:
-        """Mark the rows that have a kink between here and the last cut, and say if any is new."""
-        if not self._seen:
-            return False
-        last, before, old = self._seen[-1]
+    def new_kinks(self, u: Array, values: Array, J: Array, resolution: float | None) -> Array:
+        """The rows with a kink between here and the last Jacobian, if not known already."""
+        if self._last is None or resolution or np.abs(u - self._last[0]).max() > SHORT:
+            return np.zeros(len(self.kinked), dtype=bool)
+        last, before, old = self._last
         step, new = u - last, J[: len(old)]
-        sizes = np.maximum(np.linalg.norm(old, axis=1), np.linalg.norm(new, axis=1))
-        turned = np.linalg.norm(new - old, axis=1) > TURN * sizes
-        # The trapezoid rule is exact for a parabola, however much its gradient turns.
-        misfit = np.abs(values[: len(old)] - before - 0.5 * (old + new) @ step)
-        found = turned & (misfit > 0.1 * np.abs((new - old) @ step)) & (np.abs(step).max() < SHORT)
-        found &= ~self.kinked
-        self.kinked |= found
-        return bool(found.any())
+        # Logarithms and roots turn sharply next to a bound, and are smooth all the same.
+        clear = np.minimum(np.minimum(u, last), 1 - np.maximum(u, last)) >= np.abs(step)
+        sizes = np.maximum(row_sizes(old), row_sizes(new))
+        turned = np.linalg.norm((new - old)[:, clear] / sizes[:, None], axis=1) > TURN
+        return turned & _bent(step, values[: len(old)] - before, old, new) & ~self.kinked
+
+    def crossed(self, step: Array, change: Array, old: Array, new: Array) -> Array:
+        """The rows whose two ends of a step lie on different pieces."""
+        (rows,) = np.nonzero(self.kinked)
+        return rows[_bent(step, change[rows], old[rows], new[rows], T("same", 0.01))] if len(rows) else rows
 
     def at(self, u: Array, values: Array) -> tuple[Array, Array, Array]:
         """For each cut: its row, how far it lies below that row's value at u, and its slope."""
@@ -48,3 +57,8 @@ class Cuts:
         gaps = np.maximum(gaps, T("far", 1e-3) * np.linalg.norm(Js, axis=2) * (away**2).sum(1)[:, None])
         other = away.any(1)
         return np.tile(rows, other.sum()), gaps[other].ravel(), Js[other].reshape(-1, len(u))
+
+
+def _bent(step: Array, change: Array, old: Array, new: Array, share: float = 0.1) -> Array:
+    """The trapezoid rule is exact for a parabola, however much its gradient turns."""
+    return np.abs(change - 0.5 * (old + new) @ step) > share * np.abs((new - old) @ step)

@@ -21,8 +21,10 @@ def given_jacobian(frame: Frame, x: Array) -> Array | None:
     return None if given is None else given[:, frame.movable] * frame.width
 
 
-def stencil(u: Array, moves: Array) -> Array:
-    """The points u + moves, each coordinate turned round where it would leave the box."""
+def stencil(frame: Frame, u: Array, moves: Array) -> Array:
+    """The points u + moves, turned round where they would cross a wall or leave the box."""
+    if len(frame.walls):
+        moves = np.where(frame.walls.crossed(u + moves)[:, None], -1.2 * moves, moves)
     U = u + moves
     return np.where((U < 0) | (U > 1), u - 1.1 * moves, U)
 
@@ -39,7 +41,7 @@ def probe(frame: Frame, point: Point, moves: Array) -> Search[tuple[Array, Array
     for factor in RETRIES:
         if not len(todo):
             break
-        X, V = yield from frame.evaluate(stencil(u, factor * moves[todo]))
+        X, V = yield from frame.evaluate(stencil(frame, u, factor * moves[todo]))
         move = (X - point.x)[:, frame.movable] / frame.width
         worked = ~np.isnan(V[:, 0]) & move.any(1)
         made[todo[worked]], changes[todo[worked]] = move[worked], V[worked] - point.values

@@ -4,6 +4,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Search
+from pymoo_al.local.walls import Walls
 
 PROBE = 1e-6  # a repair that undoes a step of this share of the box holds that variable
 
@@ -23,6 +24,7 @@ class Frame:
         self.movable, self.n = movable, len(movable)
         self.low, self.width = space.xl[movable], space.width[movable]
         self._high, self._origin = space.xu[movable], self.to_unit(x)
+        self.walls = Walls(self.n)
 
     def to_unit(self, X: Array) -> Array:
         return (X[..., self.movable] - self.low) / self.width

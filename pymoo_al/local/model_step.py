@@ -26,7 +26,7 @@ class Model:
             raise ModelError
         self._whiten = W = dtrtri(lower, lower=True)[0]
         self._q, self._normals = W @ slope, np.concatenate([A @ W.T, W.T, -W.T])
-        self._low, self._high = low, high
+        self._A, self._low, self._high = A, low, high
         self._reach = np.abs(A) @ np.maximum(-low, high)
 
     def solve(self, c: Array, multipliers: Array) -> tuple[Array, Array]:
@@ -52,7 +52,13 @@ class Model:
         if not np.isfinite(step).all():
             raise ModelError
         # A bound with a multiplier is met exactly, not to within rounding.
-        step = np.where(dual[k : k + n] > 0, self._high, np.where(dual[k + n :] > 0, self._low, step))
+        at_high, at_low = dual[k : k + n] > 0, dual[k + n :] > 0
+        step = np.where(at_high, self._high, np.where(at_low, self._low, step))
         found = np.zeros(m)
         found[rows] = dual[:k]
+        # With little curvature the step is a difference of large terms, so refine it.
+        A, free = self._A[found > 0], ~(at_high | at_low)
+        miss = (c - found / PENALTY)[found > 0] + A @ step
+        if free.any() and 1e-12 < np.abs(miss).max(initial=0) < 1e-5:
+            step[free] -= np.linalg.lstsq(A[:, free], miss, rcond=1e-7)[0]
         return np.minimum(np.maximum(step, self._low), self._high), found

@@ -8,6 +8,8 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.differences import probe
 from pymoo_al.local.frame import Frame
+from pymoo_al.local.plan import row_sizes
+from pymoo_al.tune import T
 
 LADDER = 1.37 * 10.0 ** np.arange(-8, -1)  # not round numbers, which could match a grid
 CLEAN = 1e-3  # slopes at two scales that agree this well are the function's own
@@ -16,12 +18,19 @@ CLEAN = 1e-3  # slopes at two scales that agree this well are the function's own
 class Noise(NamedTuple):
     step: float  # for differences, as a share of the box
     sizes: Array  # of the error in each of (f, g..., h...)
+    slopes: Array | None = None  # the length of each gradient where that was measured
+
+    def relative_to(self, J: Array) -> "Noise":
+        return self._replace(slopes=row_sizes(J))
+
+    def at(self, J: Array) -> Array:
+        """Rounded inputs make less noise where the slopes are gentler."""
+        return self.sizes if self.slopes is None else self.sizes * np.minimum(row_sizes(J) / self.slopes, 1)
 
 
 def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
     """Compare the slopes along one direction at many scales. None if the finest scale is sound."""
-    u, rng = frame.to_unit(point.x), frame.context.rng
-    direction = rng.uniform(0.5, 1, frame.n) * np.where(u > 0.5, -1, 1)
+    direction = _inward(frame, point)
     made, changes = yield from probe(frame, point, np.outer(LADDER, direction))
     slopes = changes / (made @ direction / (direction @ direction))[:, None]
     slopes = slopes[:, np.isfinite(slopes).all(0) & (changes != 0).any(0)]
@@ -34,12 +43,23 @@ def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
         return None
     rung = int(np.log(gaps[:, noisy] + 1e-12).mean(1).argmin())
     step = float(np.sqrt(LADDER[rung] * LADDER[rung + 1]))
-    # Over a stretch this short the function is a parabola, and what is left is noise.
-    moves = np.outer(rng.uniform(0.02, 0.5, 7) * step, direction)
+    step = min(step, T("nstep", 1.0))
+    return Noise(step, (yield from noise_sizes(frame, point, step)))
+
+
+def noise_sizes(frame: Frame, point: Point, step: float) -> Search[Array]:
+    """Over a stretch this short the function is a parabola, and what is left is noise."""
+    direction = _inward(frame, point)
+    moves = np.outer(frame.context.rng.uniform(0.02, 0.5, 7) * step, direction)
     made, changes = yield from probe(frame, point, moves)
     worked = np.isfinite(changes).all(1)
     along = np.append(made[worked] @ direction / step, 0.0)
     changes = np.vstack([changes[worked], np.zeros(len(point.values))])
     basis = np.vander(along, 3)
     left = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
-    return Noise(step, np.sqrt((left**2).sum(0) / max(1, len(along) - 3)))
+    return np.sqrt((left**2).sum(0) / max(1, len(along) - 3))
+
+
+def _inward(frame: Frame, point: Point) -> Array:
+    signs = np.where(frame.to_unit(point.x) > 0.5, -1, 1)
+    return signs * frame.context.rng.uniform(0.5, 1, frame.n)

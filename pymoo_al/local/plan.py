@@ -22,12 +22,14 @@ class Plan:
         self,
         u: Array,
         J: Array,
+        sizes: Array,
         B: Array,
         unit: float,
-        radius: float,
         cuts: tuple[Array, Array, Array],
+        walls: tuple[Array, Array],
+        radius: float,
     ) -> None:
-        self.J, self.unit, self.sizes = J, unit, row_sizes(J[1:])
+        self.J, self.unit, self.sizes = J, unit, sizes
         self._cut_rows, self._cut_gaps, self._cut_slopes = cuts
         rows, slopes = self._cut_rows, self._cut_slopes
         low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
@@ -37,8 +39,11 @@ class Plan:
             slopes = np.where(self._of_f[:, None], slopes - J[0], slopes)
             self._cut_sizes = np.where(self._of_f, unit, row_sizes(slopes))
             A = np.vstack([A, slopes / self._cut_sizes[:, None]])
+        normals, self._walls = walls
+        if len(normals):
+            A = np.vstack([A, normals])
         if self._of_f.any():  # one more variable: how far f's cuts rise above its own tangent
-            A = np.column_stack([A, np.r_[np.zeros(len(self.sizes)), -1.0 * self._of_f]])
+            A = np.column_stack([A, np.r_[0 * sizes, -1.0 * self._of_f, 0 * self._walls]])
             B = np.pad(B, (0, 1))
             B[-1, -1] = 1e-2
             slope, low, high = np.append(slope, 1), np.append(low, 0), np.append(high, 1e3)
@@ -51,11 +56,13 @@ class Plan:
         if len(rows):
             heights = np.append(0.0, c + MARGIN * self.sizes)[rows] - self._cut_gaps
             scaled = np.concatenate([scaled, heights / self._cut_sizes])
-            guess = np.concatenate([guess, np.zeros(len(rows))])
+        if len(rows) or len(self._walls):
+            scaled = np.concatenate([scaled, self._walls + MARGIN])
+            guess = np.concatenate([guess, np.zeros(len(scaled) - m)])
         step, dual = self._model.solve(scaled, guess)
         found = dual[:m] * self.unit / self.sizes
         if len(rows):
-            found += np.bincount(rows, dual[m:] * self.unit / self._cut_sizes, m + 1)[1:]
+            found += np.bincount(rows, dual[m : m + len(rows)] * self.unit / self._cut_sizes, m + 1)[1:]
         return step[: self.J.shape[1]], found
 
     def change(self, step: Array) -> Array:

@@ -8,8 +8,10 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_number
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, LocalSearch, Searcher
-from pymoo_al.local.descent import Descent, Experience
+from pymoo_al.local.descent import Descent
+from pymoo_al.local.experience import Experience
 from pymoo_al.local.frame import Frame
+from pymoo_al.local.slopes import Slopes
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,20 @@ class Descents(Searcher):
     def __init__(self, settings: QuasiNewton, context: Context) -> None:
         super().__init__(settings, context)
         self._experience = Experience(np.zeros(1 + context.constraints.n_ieq, dtype=bool))
-        self._held = b""
+        self._held, self._given = b"", False
 
     def search(self, x: Array, merit: Merit, blur: float, reach: float) -> Search[Found | None]:
         frame = Frame(self.context, x)
+        if self.context.batch_size > 1 and frame.n and not self._given:
+            yield from Slopes(frame, self._experience.structure).foresee(frame.to_unit(x))
         start = Point(x, (yield x[None])[0])
         if np.isnan(start.values[0]):
             return None
         if not frame.n:
             return Found(start)
-        held = frame.movable.tobytes() + np.delete(start.x, frame.movable).tobytes()
-        if held != self._held:  # other discrete values make another function of the real ones
-            self._experience, self._held = Experience(self._experience.kinked, noise=self._experience.noise, n_stalls=self._experience.n_stalls), held
-        limit = self.settings.max_iterations or 60 + 10 * frame.n
-        descent = Descent(frame, start, self._experience, self.settings.tolerance, limit)
-        return (yield from descent.run(blur))
+        self._given = self.context.gradients(x) is not None
+        held = frame.movable.tobytes() + np.delete(x, frame.movable).tobytes()
+        if held != self._held:
+            self._experience, self._held = self._experience.elsewhere(), held
+        descent = Descent(frame, start, self._experience, self.settings.tolerance, blur)
+        return (yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n))

@@ -25,7 +25,7 @@ class Slopes:
         self.step: float | None = None  # wider than the default, against noise
         self.central = False
         self.lawless = False  # at kinks, laws hold only piece by piece
-        self._drift = np.zeros(len(self.proven))
+        self._drift, self._given = np.zeros(len(self.proven)), False
 
     def _steps(self, x: Array) -> Array:
         if self.step is not None:
@@ -40,10 +40,12 @@ class Slopes:
         """The whole Jacobian."""
         frame, steps = self.frame, self._steps(point.x)
         self.fresh = self.audited = True
+        audit = audit or frame.context.batch_size > frame.n  # `foresee` has paid for it
         self.measured_along, self._drift = None, np.zeros(len(self._drift))
         self.proven = np.zeros(len(self.proven), dtype=bool)
         given, u = diff.given_jacobian(frame, point.x), frame.to_unit(point.x)
-        if given is not None and not np.isnan(given).any():
+        self._given = given is not None and not np.isnan(given).any()
+        if given is not None and self._given:
             self.J = given
         elif self.central:
             self.J = yield from diff.central_differences(frame, point, steps)
@@ -53,7 +55,9 @@ class Slopes:
             self.audited = bool(self.proven.all() or not known[~self.proven].any())
         else:
             self.J = yield from diff.jacobian(frame, point, steps)
-        if self._plain and not self.proven.all():
+        if self.audited and self._plain and self.structure and not self.proven.any():
+            self.proven = self.structure.known(u, point.values)[1] & T("provaudit", 1).__bool__()
+        if self._plain and (audit or not self.proven.all()):
             self.structure.learn(u, point.values, self.J, steps, self.audited)
 
     def _moves(self, known: Array, steps: Array) -> Array:
@@ -73,24 +77,23 @@ class Slopes:
             J[:, columns] = np.where(known[:, columns], J[:, columns], measured)
         return J
 
-    def likely_points(self, x: Array) -> Array:
-        """What `measure` will probably ask for at x, so that it can share a round with x."""
-        steps, u = self._steps(x), self.frame.to_unit(x)
-        if self.central or self.frame.context.gradients(self.frame.anchor) is not None:
-            return np.empty((0, self.frame.n))
-        return diff.stencil(u, np.diag(steps))
+    def foresee(self, u: Array) -> Search[None]:
+        """With workers to spare, a point shares its round with the differences around it."""
+        frame, context = self.frame, self.frame.context
+        if context.batch_size > frame.n and not self.central and not self._given:
+            X = frame.to_user(np.clip(u, 0.0, 1.0)[None])
+            around = diff.stencil(frame, frame.to_unit(X[0]), np.diag(self._steps(X[0])))
+            yield np.vstack([X, frame.to_user(around)])
 
-    def follow(self, old: Point, new: Point, active: Array, watched: Array) -> Search[None]:
+    def follow(self, old: Point, new: Point, active: Array) -> Search[None]:
         """Carry the Jacobian over a step, measuring only along the active constraints.
 
-        Across them, the values at the steps themselves tell enough (Broyden). `active` and
-        `watched` mask the rows that bind, and those whose error matters.
+        Across them, the values at the steps themselves tell enough (Broyden). `active` masks
+        the constraints that bind.
         """
         frame, u = self.frame, self.frame.to_unit(new.x)
-        if not (self._plain and self.structure) or frame.context.gradients(new.x) is not None:
+        if not (self._plain and self.structure) or self._given or frame.context.batch_size > frame.n:
             return (yield from self.measure(new))
-        if frame.context.batch_size > frame.n:
-            return (yield from self.measure(new, audit=True))
         step = u - frame.to_unit(old.x)
         known, proven = self.structure.known(u, new.values)
         error = new.values - old.values - self.J @ step
@@ -102,9 +105,9 @@ class Slopes:
         error -= 0.5 * np.where(known, predicted - self.J, 0.0) @ step
         gain = (T("alpha", 2.0) if self.fresh else 1.0) * error / ((along**2).sum(1) + 1e-300)
         J = np.where(known, predicted, self.J + gain[:, None] * along)
-        tangents = _tangents(J[active], u)
+        tangents = _tangents(np.vstack([J[1:][active], frame.walls.touched(u)]), u)
         full_cost = len(self.structure.groups(~known))
-        drift = self._drift[watched]
+        drift = self._drift[np.append(True, active | (frame.context.constraints.excess(new.values) > 0))]
         drift[0] *= T("fdrift", 1)
         if full_cost <= len(tangents) + T("extra", 0) or not drift.max() <= MOST_DRIFT:
             return (yield from self.measure(new))
