@@ -3,11 +3,12 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point, Search
 from pymoo_al.local.plan import row_sizes
+from pymoo_al.local.walker import Walker
 from pymoo_al.tune import T
 
-TURN = T("turn", 0.3)  # a gradient that changes by this share of itself ...
-SHORT = T("short", 0.02)  # ... over a step this short has crossed a kink
+TURN = T("turn", 0.3)  # a gradient that changes by this share of itself may have crossed a kink
 
 
 class Cuts:
@@ -28,17 +29,29 @@ class Cuts:
         if trusted:
             self._seen = [*self._seen[-self._most :], self._last]
 
-    def new_kinks(self, u: Array, values: Array, J: Array, resolution: float | None) -> Array:
-        """The rows with a kink between here and the last Jacobian, if not known already."""
-        if self._last is None or resolution or np.abs(u - self._last[0]).max() > SHORT:
-            return np.zeros(len(self.kinked), dtype=bool)
+    def find_kinks(self, walker: Walker, point: Point, J: Array, noise: Array) -> Search[Array]:
+        """The rows with a kink, not known already, between a point and the last Jacobian.
+
+        Where the two tangents meet, a kinked function touches them and a smooth one stays away.
+        """
+        none = np.zeros(len(self.kinked), dtype=bool)
+        if self._last is None:
+            return none
         last, before, old = self._last
-        step, new = u - last, J[: len(old)]
-        # Logarithms and roots turn sharply next to a bound, and are smooth all the same.
-        clear = np.minimum(np.minimum(u, last), 1 - np.maximum(u, last)) >= np.abs(step)
+        step, new = walker.frame.to_unit(point.x) - last, J[: len(old)]
         sizes = np.maximum(row_sizes(old), row_sizes(new))
-        turned = np.linalg.norm((new - old)[:, clear] / sizes[:, None], axis=1) > TURN
-        return turned & _bent(step, values[: len(old)] - before, old, new) & ~self.kinked
+        turned = np.linalg.norm((new - old) / sizes[:, None], axis=1) > TURN
+        change, bend = point.values[: len(old)] - before, (new - old) @ step
+        meeting = (new @ step - change) / bend
+        smooth_gap = np.abs(bend) * meeting * (1 - meeting) / 2
+        suspects = turned & ~self.kinked & (smooth_gap > 30 * noise[: len(old)] + 1e-6 * np.abs(bend))
+        suspects &= _bent(step, change, old, new, 0.02)
+        if not suspects.any():
+            return none
+        share = meeting[suspects.argmax()]
+        between = yield from walker.visit(last + share * step)
+        gap = np.abs(between.values[: len(old)] - before - share * old @ step)
+        return suspects & (np.abs(meeting - share) < 0.01) & (gap < T("touch", 0.15) * smooth_gap)
 
     def crossed(self, step: Array, change: Array, old: Array, new: Array) -> Array:
         """The rows whose two ends of a step lie on different pieces."""
@@ -59,6 +72,6 @@ class Cuts:
         return np.tile(rows, other.sum()), gaps[other].ravel(), Js[other].reshape(-1, len(u))
 
 
-def _bent(step: Array, change: Array, old: Array, new: Array, share: float = 0.1) -> Array:
+def _bent(step: Array, change: Array, old: Array, new: Array, share: float) -> Array:
     """The trapezoid rule is exact for a parabola, however much its gradient turns."""
     return np.abs(change - 0.5 * (old + new) @ step) > share * np.abs((new - old) @ step)

@@ -10,7 +10,7 @@ from pymoo_al.local.base import Found
 from pymoo_al.local.cuts import Cuts
 from pymoo_al.local.experience import Experience
 from pymoo_al.local.frame import Frame
-from pymoo_al.local.landing import draw_lots, land
+from pymoo_al.local.landing import Landing
 from pymoo_al.local.line_search import Outcome, line_search
 from pymoo_al.local.model_step import PENALTY, ModelError
 from pymoo_al.local.remedies import Remedies
@@ -50,10 +50,10 @@ class Descent:
                 self.n_iterations += 1
                 end = yield from self._iterate()
             if end is not End.OUTCLASSED:
-                J, noise = walker.constraints.one_sided_slopes(slopes.J), remedies.noise
-                yield from land(walker, J, noise)
-                if remedies.is_competitive(noise[0] + steering.multipliers @ noise[1:]):
-                    yield from draw_lots(walker, J, noise, steering.multipliers > 0)
+                landing = Landing(walker, slopes.J, self.cuts, remedies.noise)
+                yield from landing.step_inside()
+                if remedies.is_competitive(remedies.doubt(steering)):
+                    yield from landing.draw_lots(steering.multipliers > 0)
         except (ModelError, np.linalg.LinAlgError):
             pass
         if LOG: print("END", end, self.context.spent, walker.best_rank, walker.v[0])
@@ -67,9 +67,12 @@ class Descent:
             return Found(walker.point, False, multipliers, PENALTY, work, self._bound_for)
         if self.slopes.fresh and not self.remedies.blur and not self.cuts.kinked.any():
             self.context.offer_jacobian(walker.point.x, frame.user_jacobian(self.slopes.J))
-        if end is End.CONVERGED and walker.best_rank[0] == 0:
-            self.experience.add_minimum(walker.u, walker.best_rank[1])
-        return Found(walker.best, end is End.STALLED, multipliers, PENALTY, work)
+        violation, f = walker.best_rank
+        slack = 1e-8 * self.steering.unit + 3 * self.remedies.doubt(self.steering)
+        landed = end is End.CONVERGED and violation == 0 and f <= walker.v[0] + slack
+        if landed:
+            self.experience.add_minimum(walker.u, f)
+        return Found(walker.best, not landed, multipliers, PENALTY, work)
 
     def _iterate(self) -> Search[End | None]:
         walker, slopes, remedies, steering = self.walker, self.slopes, self.remedies, self.steering
@@ -78,6 +81,9 @@ class Descent:
         least = max(self.tolerance * steering.unit, 2 * EPSILON * abs(proposal.base), T("nf", 0.3) * error)
         done = self._is_done(proposal, least)
         if LOG: print(f"{self.context.spent:5d} f={walker.v[0]:.9g} viol={np.max(walker.v[1:]/proposal.plan.sizes,initial=-1):.1e} prom={proposal.promise:.1e} len={proposal.length:.1e} rad={steering.radius:.1e} {'F'*slopes.fresh}{'A'*slopes.audited}{'R'*proposal.restoring}{'C'*slopes.central} act={(proposal.multipliers>0).sum()} prov={slopes.proven.sum()} y={np.max(proposal.multipliers*proposal.plan.sizes/steering.unit,initial=0):.1e} k={self.cuts.kinked.sum()} w={len(walker.frame.walls)} {remedies.blur or ''}")
+        if proposal.promise < -1e-6 * steering.unit - 10 * remedies.doubt(steering) and steering.curvature.n_updates:
+            steering.restart()  # the model has lost its digits
+            return None
         if not remedies.blur and self._is_outclassed(proposal, done):
             x = walker.frame.to_user(walker.u[None] + proposal.step)[0]
             self._bound_for = x, walker.v[0] + proposal.plan.change(proposal.step)[0]
@@ -96,7 +102,7 @@ class Descent:
         elif proposal.restoring and done:
             return End.STALLED
         elif done or (proposal.promise < 1e3 * least and not proposal.restoring):
-            if not (yield from remedies.refine(steering, proposal)):
+            if not (yield from remedies.refine(steering)):
                 return End.CONVERGED
         elif not (yield from remedies.after_failure(steering, proposal, outcome.rejected)):
             return End.STALLED
@@ -145,7 +151,7 @@ class Descent:
             yield from slopes.measure(trial, audit=share < 0.03)
         else:
             yield from slopes.follow(old, trial, weights[1:] != 0)
-        yield from self.remedies.note_slopes()
+        yield from self.remedies.note_slopes(troubled=share < 0.9)
         weights[self.cuts.crossed(step, trial.values - old.values, old_J, slopes.J)] = 0
         along = measured_before if slopes.measured_along is None else slopes.measured_along
         steering.curvature.update(step, weights @ (slopes.J - old_J), along)

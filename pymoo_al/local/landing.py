@@ -4,8 +4,8 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.model_step import Model
-from pymoo_al.local.plan import MARGIN, row_sizes
+from pymoo_al.local.cuts import Cuts
+from pymoo_al.local.plan import MARGIN, Plan, row_sizes
 from pymoo_al.local.walker import Walker
 from pymoo_al.tune import T
 
@@ -14,36 +14,41 @@ ATTEMPTS = 5
 DRAWS = int(T("draws", 30))
 
 
-def land(walker: Walker, J: Array, noise: Array) -> Search[None]:
-    """Step back inside, if the descent ended just outside. `J` and `noise` are one-sided."""
-    point, sizes = walker.point, row_sizes(J[1:])
-    for attempt in range(ATTEMPTS):
-        worst = (walker.constraints.one_sided(point.values)[1:] / sizes).max(initial=0)
-        if walker.constraints.rank(point.values)[0] == 0 or worst > NEAR:
-            return
-        margins = (MARGIN * 10**attempt + 0.1 * attempt * worst) * sizes + 2 * noise[1:]
-        point = yield from _project(walker, point, J, margins, np.zeros(walker.frame.n))
+class Landing:
+    """`noise` is one-sided like the values."""
 
+    def __init__(self, walker: Walker, J: Array, cuts: Cuts, noise: Array) -> None:
+        self.walker, self.cuts, self.noise = walker, cuts, noise[1:]
+        self.A = walker.constraints.one_sided_slopes(J)[1:]
+        self.sizes = row_sizes(self.A)
 
-def draw_lots(walker: Walker, J: Array, noise: Array, active: Array) -> Search[None]:
-    """In noise, try ever thinner margins: some points will still turn out feasible."""
-    point, rng, sizes = walker.point, walker.frame.context.rng, row_sizes(J[1:])
-    grain = (noise[1:] / sizes)[active].max(initial=0)
-    for margin in np.linspace(T("d0", 1.2), T("d1", 0.2), DRAWS if grain else 0):
+    def step_inside(self) -> Search[None]:
+        walker, point = self.walker, self.walker.point
+        for attempt in range(ATTEMPTS):
+            worst = (walker.constraints.one_sided(point.values)[1:] / self.sizes).max(initial=0)
+            if walker.constraints.rank(point.values)[0] == 0 or worst > NEAR:
+                return
+            depth = MARGIN * 10**attempt + (0.1 * attempt**2 + self.cuts.kinked.any()) * worst
+            point = yield from self._project(point, depth * self.sizes + 2 * self.noise, 0 * walker.u)
+
+    def draw_lots(self, active: Array) -> Search[None]:
+        """In noise, try ever thinner margins: some points will still turn out feasible."""
+        walker, point, frame = self.walker, self.walker.point, self.walker.frame
+        grain = (self.noise / self.sizes)[active].max(initial=0)
         # Pushing against the active constraints makes the projection end on them.
-        push = 10 * grain * (J[1:][active] / sizes[active, None]).sum(0)
+        push = 10 * grain * (self.A[active] / self.sizes[active, None]).sum(0)
         free = (walker.u > 0) & (walker.u < 1)
-        jitter = grain * rng.standard_normal(walker.frame.n)
-        home = walker.u - walker.frame.to_unit(point.x)
-        point = yield from _project(walker, point, J, margin * noise[1:], free * (home + push + jitter))
+        for margin in np.linspace(T("d0", 1.2), T("d1", 0.2), DRAWS if grain else 0):
+            jitter = grain * frame.context.rng.standard_normal(frame.n)
+            wish = walker.u - frame.to_unit(point.x) + push + jitter
+            point = yield from self._project(point, margin * self.noise, free * wish)
 
-
-def _project(walker: Walker, point: Point, J: Array, margins: Array, wish: Array) -> Search[Point]:
-    """The move nearest to `wish` that meets the linearised constraints with margins."""
-    u, sizes = walker.frame.to_unit(point.x), row_sizes(J[1:])
-    c = (walker.constraints.one_sided(point.values)[1:] + walker.capped(margins)) / sizes
-    normals, heights = walker.frame.walls.at(u)
-    A, c = np.vstack([J[1:] / sizes[:, None], normals]), np.concatenate([c, heights])
-    move, _ = Model(-wish, np.eye(len(u)), A, -u, 1 - u).solve(c, 0 * c)
-    trial = yield from walker.visit(u + move)
-    return point if np.isnan(trial.values[0]) else trial
+    def _project(self, point: Point, margins: Array, wish: Array) -> Search[Point]:
+        """The move nearest to `wish` that meets the linearised constraints with margins."""
+        walker, u = self.walker, self.walker.frame.to_unit(point.x)
+        rows, gaps, slopes = self.cuts.at(u, point.values)
+        limits = (rows[rows > 0], gaps[rows > 0], slopes[rows > 0]), walker.frame.walls.at(u)
+        plan = Plan(u, np.vstack([-wish, self.A]), self.sizes, np.eye(len(u)), 1.0, *limits, 1.0)
+        c = walker.constraints.one_sided(point.values)[1:] + walker.capped(margins)
+        trial = yield from walker.visit(u + plan.solve(c, 0 * c)[0])
+        return point if np.isnan(trial.values[0]) else trial

@@ -39,7 +39,7 @@ def line_search(
         if np.isnan(value):
             n_failed += 1
             rejected = trial if n_failed > 1 else rejected
-            if n_failed > UNLUCKY + 1:
+            if n_failed > UNLUCKY + 1 or (n_failed >= UNLUCKY and len(walker.frame.walls.touched(walker.u))):
                 break
             share *= 0.999 if n_failed <= UNLUCKY - 1 else 0.3
             continue

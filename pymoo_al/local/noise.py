@@ -28,6 +28,13 @@ class Noise(NamedTuple):
         return self.sizes if self.slopes is None else self.sizes * np.minimum(row_sizes(J) / self.slopes, 1)
 
 
+def is_clean(frame: Frame, point: Point, J: Array) -> Search[bool]:
+    """A check for one evaluation: whether the Jacobian predicts a somewhat longer move."""
+    made, changes = yield from probe(frame, point, LADDER[1] * _inward(frame, point)[None])
+    error = np.abs(changes[0] - J @ made[0])
+    return bool((error <= 10 * CLEAN * row_sizes(J) * np.abs(made).max()).all())
+
+
 def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
     """Compare the slopes along one direction at many scales. None if the finest scale is sound."""
     direction = _inward(frame, point)

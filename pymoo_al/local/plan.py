@@ -28,36 +28,39 @@ class Plan:
         cuts: tuple[Array, Array, Array],
         walls: tuple[Array, Array],
         radius: float,
+        even: bool = False,
     ) -> None:
+        self.evenly = lambda: Plan(u, J, sizes, B, unit, cuts, walls, radius, True)
+        self.has_cuts = bool(len(cuts[0]))
         self.J, self.unit, self.sizes = J, unit, sizes
         self._cut_rows, self._cut_gaps, self._cut_slopes = cuts
         rows, slopes = self._cut_rows, self._cut_slopes
         low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
-        slope, B, A = J[0] / unit, B / unit, J[1:] / self.sizes[:, None]
+        slope, H, A = J[0] / unit, B / unit, J[1:] / self.sizes[:, None]
         self._of_f = rows == 0
         if len(rows):
             slopes = np.where(self._of_f[:, None], slopes - J[0], slopes)
-            self._cut_sizes = np.where(self._of_f, unit, row_sizes(slopes))
+            self._cut_sizes = np.where(self._of_f, unit, np.append(unit, sizes)[rows] if even else row_sizes(slopes))
             A = np.vstack([A, slopes / self._cut_sizes[:, None]])
         normals, self._walls = walls
         if len(normals):
             A = np.vstack([A, normals])
         if self._of_f.any():  # one more variable: how far f's cuts rise above its own tangent
             A = np.column_stack([A, np.r_[0 * sizes, -1.0 * self._of_f, 0 * self._walls]])
-            B = np.pad(B, (0, 1))
-            B[-1, -1] = 1e-2
+            H = np.pad(H, (0, 1))
+            H[-1, -1] = 1e-2
             slope, low, high = np.append(slope, 1), np.append(low, 0), np.append(high, 1e3)
-        self._model = Model(slope, B, A, low, high)
+        self._model = Model(slope, H, A, low, high)
 
-    def solve(self, c: Array, multipliers: Array) -> tuple[Array, Array]:
+    def solve(self, c: Array, multipliers: Array, depth: float = 0.0) -> tuple[Array, Array]:
         """The step for the constraint values c, and its multipliers, in the user's units."""
         m, rows = len(c), self._cut_rows
         scaled, guess = c / self.sizes + MARGIN, multipliers * self.sizes / self.unit
         if len(rows):
             heights = np.append(0.0, c + MARGIN * self.sizes)[rows] - self._cut_gaps
-            scaled = np.concatenate([scaled, heights / self._cut_sizes])
+            scaled = np.concatenate([scaled, heights / self._cut_sizes + depth * ~self._of_f])
         if len(rows) or len(self._walls):
-            scaled = np.concatenate([scaled, self._walls + MARGIN])
+            scaled = np.concatenate([scaled, self._walls + MARGIN + depth])
             guess = np.concatenate([guess, np.zeros(len(scaled) - m)])
         step, dual = self._model.solve(scaled, guess)
         found = dual[:m] * self.unit / self.sizes

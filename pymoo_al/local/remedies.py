@@ -7,7 +7,7 @@ from pymoo_al.core.search import Point, Search
 from pymoo_al.local.cuts import Cuts
 from pymoo_al.local.experience import Experience
 from pymoo_al.local.line_search import Outcome
-from pymoo_al.local.noise import measure_noise, noise_sizes
+from pymoo_al.local.noise import is_clean, measure_noise, noise_sizes
 from pymoo_al.local.slopes import Slopes
 from pymoo_al.local.steering import Proposal, Steering
 from pymoo_al.local.walker import Walker
@@ -27,7 +27,7 @@ class Remedies:
         self.walker, self.slopes, self.cuts, self.experience = walker, slopes, cuts, experience
         self.frame, self.blur, self.noise = walker.frame, blur, np.zeros(len(walker.v))
         self._n_failures = self._n_hunts = self._n_short = 0
-        self._refined = False
+        self._refined, self._reach_at_wall = False, 0.0
         self._local_noise: Array | None = None
 
     @property
@@ -36,6 +36,10 @@ class Remedies:
         if self.blur:
             return 0.1 * self.blur
         return np.inf if self.cuts.kinked.any() and self._n_failures < T("null", 8) else 1e-12
+
+    def doubt(self, steering: Steering) -> float:
+        """How much noise blurs the least feasible f."""
+        return self.noise[0] + steering.multipliers @ self.noise[1:]
 
     def is_competitive(self, doubt: float) -> bool:
         violation, f = self.frame.context.best_rank
@@ -55,7 +59,7 @@ class Remedies:
         yield from slopes.measure(self.walker.point, audit)
         yield from self.note_slopes()
 
-    def note_slopes(self) -> Search[None]:
+    def note_slopes(self, troubled: bool = False) -> Search[None]:
         """Look at a new Jacobian for kinks, and keep it as a cut."""
         walker, slopes, noise = self.walker, self.slopes, self.experience.noise
         if noise:
@@ -63,11 +67,10 @@ class Remedies:
             self.noise = np.abs(walker.constraints.one_sided_slopes(sizes))
         if self.blur or not slopes.fresh:
             return
-        found = self.cuts.new_kinks(walker.u, walker.point.values, slopes.J, slopes.step)
-        if found.any() and not slopes.audited:  # a wrong law can fake a kink
+        if troubled:
+            self.cuts.kinked |= yield from self.cuts.find_kinks(walker, walker.point, slopes.J, self.noise)
+        if self.cuts.kinked.any() and not slopes.lawless:
             return (yield from self.measure(audit=True))
-        self.cuts.kinked |= found
-        slopes.lawless = self.cuts.kinked.any()
         self.cuts.add(walker.u, walker.point.values, slopes.J, slopes.audited)
 
     def sharpen(self, steering: Steering) -> Search[None]:
@@ -78,7 +81,10 @@ class Remedies:
     def after_step(self, steering: Steering, proposal: Proposal, outcome: Outcome) -> Search[None]:
         """Steps that keep being cut short may be creeping up to a wall."""
         self._n_failures = 0
+        self._reach_at_wall = max(proposal.length, 0.5 * self._reach_at_wall)
         if outcome.rejected is not None and outcome.share < 0.35 and not self.blur:
+            if (yield from self._suspect_noise()):
+                return steering.restart()
             self._n_short += 1
             if self._n_short >= T("creep", 3):
                 self._n_short = 0
@@ -87,13 +93,12 @@ class Remedies:
     def is_at_wall(self, outcome: Outcome) -> bool:
         return outcome.rejected is not None and bool(np.isnan(outcome.rejected.values[0]))
 
-    def refine(self, steering: Steering, proposal: Proposal) -> Search[bool]:
+    def refine(self, steering: Steering) -> Search[bool]:
         """At what looks like the end: whether a closer look gives reason to go on."""
         if self.frame.walls.forget_far(self.walker.u, 1e-3):
             return True
         noise = self.experience.noise
-        doubt = self.noise[0] + proposal.multipliers @ self.noise[1:]
-        if noise is None or self._refined or not self.is_competitive(10 * doubt):
+        if noise is None or self._refined or not self.is_competitive(10 * self.doubt(steering)):
             return False
         self._local_noise = yield from noise_sizes(self.frame, self.walker.point, noise.step)
         return (yield from self._go_central(steering))
@@ -103,6 +108,7 @@ class Remedies:
     ) -> Search[bool]:
         """After a failed line search with sound derivatives: whether there is a way on."""
         self._n_failures += 1
+        self._reach_at_wall = max(proposal.length, 0.5 * self._reach_at_wall)
         kinked, frame = self.cuts.kinked.any(), self.frame
         if rejected is None:
             return False
@@ -121,7 +127,7 @@ class Remedies:
             return self._n_failures < T("null", 8) + MOST_FAILURES
         if length < 1e-4 or self.experience.noise:
             if not self._refined and self.is_competitive(proposal.promise + 10 * self.noise[0]):
-                return (yield from self.refine(steering, proposal)) or (yield from self._go_central(steering))
+                return (yield from self.refine(steering)) or (yield from self._go_central(steering))
         steering.radius = 0.1 * length
         return self._n_failures < MOST_FAILURES and length > max(1e-9, 0.01 * (self.slopes.step or 0))
 
@@ -138,6 +144,9 @@ class Remedies:
             return False
         if self.frame.context.gradients(point.x) is not None:
             return False
+        if self.slopes.J[0].any() and self.slopes.J.any(0).all() and self.slopes.fresh:
+            if (yield from is_clean(self.frame, point, self.slopes.J)):
+                return False
         experience.noise = yield from measure_noise(self.frame, point)
         if LOG: print("NOISE", experience.noise and experience.noise.step)
         if experience.noise is None:
@@ -153,7 +162,7 @@ class Remedies:
         beyond, u = Slopes(self.frame, self.experience.structure), self.frame.to_unit(rejected.x)
         beyond.lawless, beyond.step = True, self.slopes.step
         yield from beyond.measure(rejected)
-        self.cuts.kinked |= self.cuts.new_kinks(u, rejected.values, beyond.J, beyond.step)
+        self.cuts.kinked |= yield from self.cuts.find_kinks(self.walker, rejected, beyond.J, self.noise)
         if self.cuts.kinked.any():
             self.cuts.add(u, rejected.values, beyond.J, True)
             self.slopes.lawless = True
@@ -182,5 +191,5 @@ class Remedies:
         if edge is None:
             return False
         self._n_hunts, self._n_failures = self._n_hunts + 1, 0
-        steering.radius = max(steering.radius, proposal.length)
+        steering.radius = max(steering.radius, self._reach_at_wall)
         return True

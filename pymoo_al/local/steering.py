@@ -46,6 +46,7 @@ class Steering:
 
     def restart(self) -> None:
         self.curvature, self.radius = Curvature(self.slopes.J[0], 1.0), 1.0
+        self.multipliers, self._weights = 0 * self.multipliers, 0 * self._weights
 
     def propose(self, noise: Array) -> Proposal:
         """`noise` is that of each constraint."""
@@ -55,12 +56,14 @@ class Steering:
         if (y * plan.sizes).max(initial=0) > INCONSISTENT * self.unit:
             if restoring := self._restoring(plan, step):
                 return restoring
+            y = y * INCONSISTENT * self.unit / (y * plan.sizes).max()
         merit = self._exact_penalty(plan, y, noise)
         base = merit(walker.v)
         promise = base - merit(walker.v + plan.change(step))
-        if (inside := self._inside(plan, step, y)) is not None:
+        inside, depth = self._inside(plan, step, y), self._depth(step)
+        if inside.any() or depth:
             inside = walker.capped(shift + inside)
-            other, _ = plan.solve(c + inside, self.multipliers)
+            other, _ = plan.solve(c + inside, self.multipliers, depth)
             gain = base - merit(walker.v + plan.change(other))
             if np.linalg.norm(other - step) < 0.5 * np.linalg.norm(step) and gain > 0.5 * promise:
                 step, shift, promise = other, inside, gain
@@ -78,8 +81,11 @@ class Steering:
             normals = np.vstack([J[1:][active] / sizes[1:][active, None], bounds])
             curvature.take_exact(slopes.structure.hessian(weights), normals, self.unit)
         limits = self.cuts.at(u, walker.point.values), walker.frame.walls.at(u), self.radius
+        B = curvature.B
+        if self.cuts.kinked.any():  # cuts alone would send every step to a corner of the region
+            B = B + T("prox", 0.3) * self.unit / self.radius ** T("proxp", 0) * np.eye(len(u))
         try:
-            return Plan(u, J, sizes[1:], curvature.B, self.unit, *limits)
+            return Plan(u, J, sizes[1:], B, self.unit, *limits)
         except ModelError:
             self.curvature = Curvature(J[0], 1.0)
             return Plan(u, J, sizes[1:], self.curvature.B, self.unit, *limits)
@@ -88,18 +94,26 @@ class Steering:
         """Powell's weights, which follow the multipliers up at once and down slowly."""
         most = T("nucap", 1e3) * (y + self.unit / plan.sizes)
         weights = np.maximum(WEIGHT * y, np.minimum((self._weights + WEIGHT * y) / 2, most))
-        margins = 0.5 * MARGIN * plan.sizes + self.walker.capped(0.5 * noise)
         self._weights = weights
+        weights = np.maximum(weights, T("numin", 0.0) * self.unit / plan.sizes)
+        margins = 0.5 * MARGIN * plan.sizes + self.walker.capped(0.5 * noise)
         return lambda v: v[0] + weights @ np.maximum(v[1:] + margins, 0.0)
 
-    def _inside(self, plan: Plan, step: Array, y: Array) -> Array | None:
+    def _inside(self, plan: Plan, step: Array, y: Array) -> Array:
         """The overshoot that the last step suggests. Aiming inside by it gives feasible points."""
         length = np.linalg.norm(step)
         ratio = length / self._last_length
         if ratio >= T("mr", 1.0) or not (self._overshoot[y > 0] > 0).any():
-            return None
+            return 0 * y
         expected = self._overshoot * ratio ** (2 if self.slopes.fresh else T("mp", 1.5))
         return np.minimum(T("mk", 2.0) * expected, T("mc", 0.05) * plan.sizes * length)
+
+    def _depth(self, step: Array) -> float:
+        """How far to keep off cuts and walls, whose curvature the model does not know."""
+        if not (self.cuts.kinked[1:].any() or len(self.walker.frame.walls)):
+            return 0.0
+        length = float(np.linalg.norm(step))
+        return length * min(T("th", 0.1), T("kap", 2) * length)
 
     def _restoring(self, plan: Plan, step: Array) -> Proposal | None:
         """Most of the fall in violation that is within reach, as Byrd and Omojokun do."""
@@ -108,6 +122,8 @@ class Steering:
         def distance(w: Array) -> float:
             return np.linalg.norm(np.maximum(w[1:], 0.0) / plan.sizes) + 0 * w[0]
 
+        if plan.has_cuts:  # they must be weighed as the merit weighs them
+            step, _ = plan.evenly().solve(v[1:], 0 * v[1:])
         least = v + plan.change(step)
         base, left = distance(v), least[1:] > 1e-9 * plan.sizes
         if not left.any() or base == 0:
@@ -115,6 +131,10 @@ class Steering:
         slack = T("relax", 0.1) * max(base - distance(least), 0.0) / np.sqrt(left.sum())
         shift = -np.where(left, least[1:] + slack * plan.sizes, 0.0)
         step, y = plan.solve(v[1:] + shift, 0 * shift)
+        if depth := self._depth(step):
+            other, _ = plan.solve(v[1:] + shift, 0 * shift, depth)
+            if distance(v + plan.change(other)) < 0.5 * (base + distance(v + plan.change(step))):
+                step = other
         y *= min(1.0, T("bigto", 10) * self.unit / max((y * plan.sizes).max(), 1e-300))
         promise = base - distance(v + plan.change(step))
         return Proposal(plan, step, y, shift, distance, base, promise, True)
