@@ -4,6 +4,7 @@ from pymoo_al.auglag.algorithm import AFSAugLag, AugLag, EMAugLag
 from pymoo_al.inner import AFS, EM
 from pymoo_al.lagrangians import PHR, ClosedForm, Hyperbolic
 from pymoo_al.local import HookeJeeves, QuasiNewton, RandomLine
+from pymoo_al.novel.algorithm import LagrangianFlow, Novel
 
 __all__ = [
     "AFS",
@@ -15,6 +16,8 @@ __all__ = [
     "EMAugLag",
     "HookeJeeves",
     "Hyperbolic",
+    "LagrangianFlow",
+    "Novel",
     "QuasiNewton",
     "RandomLine",
 ]
