@@ -4,16 +4,32 @@ import difflib
 import inspect
 import math
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from pymoo.core.evaluator import Evaluator
 from pymoo.core.problem import Problem
+from pymoo.util.archive import Archive
 
 PYMOO_KEYWORDS = (
     "termination", "output", "display", "callback", "archive", "return_least_infeasible",
     "save_history", "verbose", "progress", "seed", "evaluator",
 )  # fmt: skip
+_PYMOO_PARTS: dict[str, tuple[Any, str]] = {
+    "callback": (Callable, "a Callback or a function of the algorithm"),
+    "output": (Callable, "SingleObjectiveOutput()"),
+    "display": (Callable, "Display()"),
+    "archive": (Archive, "SingleObjectiveArchive()"),
+    "evaluator": (Evaluator, "Evaluator()"),
+}
+
+
+class NeedsInstance:
+    """`minimize` starts by reading `algorithm.problem`. On a class, this explains the mistake."""
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        raise AttributeError(_needs_instance("minimize()", owner))
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
@@ -42,12 +58,13 @@ def check_option(name: str, value: Any, options: Collection[Any]) -> Any:
 
 def check_instance(name: str, value: Any, kind: type, example: str) -> None:
     if isinstance(value, type):
-        raise TypeError(
-            f"{name} got the class {value.__name__} and needs an instance: "
-            f"write {value.__name__}()."
-        )
+        raise TypeError(_needs_instance(name, value))
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be something like {example}, not {value!r}.")
+
+
+def _needs_instance(name: str, kind: type) -> str:
+    return f"{name} got the class {kind.__name__} and needs an instance: write {kind.__name__}()."
 
 
 def check_keywords(
@@ -60,6 +77,20 @@ def check_keywords(
             near = difflib.get_close_matches(name, known, n=1)
             cure = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(known)}."
             raise TypeError(f"{owner} got the unknown keyword {name!r}. {cure}")
+
+
+def check_setup_keywords(algorithm: Any, given: dict[str, Any], own: Collection[str]) -> None:
+    """pymoo uses its parts only after the first evaluations, which a mistake would then waste."""
+    for name in given:
+        if name in own and name not in PYMOO_KEYWORDS:
+            raise TypeError(
+                f"{name} is a setting of the algorithm, not of minimize() or setup(): "
+                f"write {type(algorithm).__name__}({name}=...)."
+            )
+    check_keywords("minimize() or setup()", given, PYMOO_KEYWORDS)
+    for name, (kind, example) in _PYMOO_PARTS.items():
+        if (part := given.get(name, getattr(algorithm, name))) is not None:
+            check_instance(name, part, kind, example)
 
 
 def keywords_of(kind: type, base: type) -> set[str]:
@@ -81,3 +112,5 @@ def check_problem(problem: Any) -> None:
             f"The problem has n_obj = {problem.n_obj}, and these methods take a single objective. "
             "Combine the objectives, or turn all but one into constraints."
         )
+    for name in ("n_ieq_constr", "n_eq_constr"):
+        check_count(f"The problem's {name}", getattr(problem, name), least=0)

@@ -14,39 +14,20 @@ from pymoo.core.callback import Callback
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.result import Result
-from pymoo.core.termination import Termination
 from pymoo.util.display.display import Display
 
-from pymoo_al.core import checks
+from pymoo_al.core import checks, stopping
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.display import Progress
-from pymoo_al.core.evaluation import Evaluation, outputs_of
+from pymoo_al.core.evaluation import Evaluation
 from pymoo_al.core.feasibility import WORST, Constraints
 from pymoo_al.core.journal import Batch, keys_of
 from pymoo_al.core.journal_file import JournalFile
 from pymoo_al.core.journal_format import describe
-from pymoo_al.core.ledger import Ledger
+from pymoo_al.core.ledger import LazyPopulation, Ledger
 from pymoo_al.core.replay import Replay
 from pymoo_al.core.search import Context, Generation, Interrupted, Search
 from pymoo_al.core.space import Space
-from pymoo_al.core.stopping import UntilSettled, max_evaluations, max_seconds
-
-
-class _Rows:
-    """A population attribute that holds journal rows, and builds individuals only when read."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.slot = f"_{name}"
-
-    def __set__(self, driver: "Driver", value: Any) -> None:
-        driver.__dict__[self.slot] = value
-
-    def __get__(self, driver: Any, owner: type) -> Any:
-        if driver is None:
-            return self
-        if isinstance(rows := driver.__dict__[self.slot], list):
-            driver.__dict__[self.slot] = driver._ledger.population(rows)
-        return driver.__dict__[self.slot]
 
 
 class Driver(Algorithm):
@@ -60,8 +41,10 @@ class Driver(Algorithm):
     display: Any
     history: Any
     archive: Any
+    start_time: Any
     penalty: float | None
-    pop, opt, off = _Rows(), _Rows(), _Rows()
+    problem: Any = checks.NeedsInstance()
+    pop, opt, off = LazyPopulation(), LazyPopulation(), LazyPopulation()
 
     def __init__(
         self,
@@ -92,23 +75,24 @@ class Driver(Algorithm):
 
     def setup(self, problem: Any, **keywords: Any) -> "Driver":
         """Attach the problem. It takes pymoo's keywords; ours belong in the constructor."""
-        checks.check_keywords("minimize() or setup()", keywords, checks.PYMOO_KEYWORDS)
+        checks.check_setup_keywords(self, keywords, checks.keywords_of(type(self), Driver))
         checks.check_problem(problem)
         space = Space(problem)
         self._check(space)
         if (seed := keywords.get("seed", self.seed)) is not None:
             seed = checks.check_count("seed", seed, least=0)
         if keywords.get("termination") is None:
-            keywords["termination"] = self.termination or UntilSettled(self._max_evals)
+            keywords["termination"] = self.termination or stopping.UntilSettled(self._max_evals)
+        keywords["termination"] = stopping.read_termination(keywords["termination"])
         constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, self.eq_tol)
         self._ledger = Ledger(space, constraints)
-        self._evaluation = Evaluation(space, constraints, self.gradients, self.on_error == "skip")
         self.seed = keywords["seed"] = secrets.randbits(32) if seed is None else seed
         super().setup(problem, **{"verbose": self.verbose, "progress": self.progress, **keywords})
-        checks.check_instance("termination", self.termination, Termination, '("n_eval", 5000)')
-        checks.check_count("The limit on evaluations", min(max_evaluations(self.termination), 1))
+        skips, requested = self.on_error == "skip", self.evaluator.evaluate_values_of
+        self._evaluation = Evaluation(space, constraints, self.gradients, skips, requested)
         self._replay, self._file, self.is_initialized = None, None, False
-        self._n_events = self._n_generations = self._n_eval = self._n_eval_reported = 0
+        self._n_events = self._n_generations = 0
+        self._n_eval = self._n_eval_reported = self._n_archived = 0
         self._departed = False  # whether the search has wanted a point that the journal lacked
         self._pending: Array | None = None
         self._ended: str | None = None
@@ -118,6 +102,8 @@ class Driver(Algorithm):
             self._file = JournalFile(self.journal, describe(space, constraints), self.seed)
             self._file.open(self._ledger.journal)
             self.seed = self._file.seed if seed is None else seed
+            worked = np.isfinite(self._ledger.journal.values).all(1)
+            self._evaluation.has_worked = bool(worked.any())
         self._initialize()
         return self
 
@@ -159,20 +145,11 @@ class Driver(Algorithm):
             raise ValueError("tell() needs the evaluated points: tell(infills=pop).")
         infills = Population(infills) if isinstance(infills, Individual | list) else infills
         if len(infills):
-            batch = self._read(infills)
+            batch = self._evaluation.read_told(infills, self._pending)
             with self._stepping():
                 self._keep(batch)
                 self._proceed()
         return self.opt if self.has_next() else self.result()
-
-    def _read(self, infills: Population) -> Batch:
-        X, out = self._ledger.space.encode(infills.get("X")), outputs_of(infills)
-        if self._pending is None or not set(keys_of(X)) <= set(keys_of(self._pending)):
-            raise ValueError("tell() got points that the last ask() did not give. Keep X as it is.")
-        for name, size in self._evaluation.sizes.items():
-            if size and name not in out:
-                raise ValueError(f"tell() got points without {name}. Evaluate them first.")
-        return self._evaluation.read(X, out)
 
     @contextlib.contextmanager
     def _stepping(self) -> Iterator[None]:
@@ -253,7 +230,7 @@ class Driver(Algorithm):
         """The journal's rows, and the new points as far as the limits allow."""
         assert self._replay is not None
         journal, keys = self._ledger.journal, keys_of(X)
-        rows, budget = journal.find(keys), max_evaluations(self.termination)
+        rows, budget = journal.find(keys), stopping.max_evaluations(self.termination)
         if -1 not in rows:
             if self._replay.context.spent > budget:  # a file from a longer run
                 raise Interrupted
@@ -261,7 +238,7 @@ class Driver(Algorithm):
         if not self._departed:
             self._departed = True
             self._follow(everything=True)
-        out_of_time = time.time() - self.start_time >= max_seconds(self.termination)
+        out_of_time = stopping.is_out_of_time(self.termination, self.start_time)
         if len(journal) >= budget or (out_of_time and len(journal)):
             raise Interrupted
         new = list({key: i for i, key in enumerate(keys) if rows[i] < 0}.values())
@@ -288,11 +265,9 @@ class Driver(Algorithm):
         self.off = list(range(start, len(journal)))
         if self._file:
             self._file.save(journal)
-        if self.archive is not None and len(batch.X):
-            self.archive = self.archive.add(self.off)
 
     def _follow(self, everything: bool = False) -> None:
-        """Bring `opt` and the count up to date: with the search, or with the whole journal."""
+        """Bring `opt`, count and archive up to date: with the search, or the whole journal."""
         ledger, known = self._ledger, 0
         if self._replay is not None:
             ledger.follow(self._replay.context)
@@ -301,10 +276,14 @@ class Driver(Algorithm):
             ledger.rank_all()
             known = len(ledger.journal)
         if known > self._n_eval:
-            self._n_eval = int(max(self._n_eval, min(known, max_evaluations(self.termination))))
+            budget = stopping.max_evaluations(self.termination)
+            self._n_eval = int(max(self._n_eval, min(known, budget)))
         self.evaluator.n_eval = self._n_eval
         if self._n_eval:
             self.opt = [ledger.best_row]
+        if self.archive is not None and (rows := range(self._n_archived, self._n_eval)):
+            self._n_archived = rows.stop
+            self.archive = self.archive.add(ledger.population(rows))
 
     def _end_generation(self, generation: Generation) -> None:
         assert self._replay is not None
@@ -314,6 +293,7 @@ class Driver(Algorithm):
         elif not self._n_generations:
             self.pop = self._replay.last_rows or [self._ledger.best_row]
         self.penalty = self.penalty if generation.penalty is None else float(generation.penalty)
+        self.off = list(range(self._n_eval_reported, self._n_eval))
         self.settled, self._n_eval_reported = generation.settled, self._n_eval
         self._n_generations += 1
         self._post_advance()
@@ -339,34 +319,21 @@ class Driver(Algorithm):
             self._file.close()
         self.finalize()
 
-    def _stop_reason(self) -> str:
-        if self._ended is not None:
-            return f"Stopped because {self._ended}."
-        if self._n_eval >= (budget := max_evaluations(self.termination)):
-            return f"Stopped at the limit of {budget} evaluations."
-        if not self.termination.has_terminated():
-            return "The run has not stopped yet."
-        if self.termination.force_termination:
-            return "Stopped on request."
-        if isinstance(self.termination, UntilSettled):
-            return "Stopped because further starts are unlikely to pay."
-        if time.time() - self.start_time >= max_seconds(self.termination):
-            return "Stopped at the time limit."
-        return f"Stopped by {type(self.termination).__name__}."
-
     def result(self) -> Result:
         """pymoo's result, with `success`, `message`, the multipliers and the `trace`."""
         result, ledger = super().result(), self._ledger
         if ledger.best_rank == WORST:  # a failed point is not even the least infeasible one
             result.opt = result.X = result.F = result.G = result.H = result.CV = None
         result.success = ledger.feasible
-        result.message = f"{self._stop_reason()} {ledger.verdict(self._evaluation.first_error)}"
+        reason = stopping.stop_reason(self.termination, self._n_eval, self.start_time)
+        reason = reason if self._ended is None else f"Stopped because {self._ended}."
+        result.message = f"{reason} {ledger.verdict(self._evaluation.first_error)}"
         result.ieq_multipliers, result.eq_multipliers = ledger.multipliers()
         result.trace = ledger.trace
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {**self.__dict__, "_replay": None, "_busy": False}
+        state: dict[str, Any] = {**self.__dict__, "_replay": None, "_busy": False}
         if getattr(self.display, "progress", None):  # the bar holds a generator
             state["display"] = copy.copy(self.display)
             state["display"].progress = None

@@ -1,6 +1,7 @@
 """The one place that calls the user's problem and reads what it returns."""
 
 import contextlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,28 +10,35 @@ from pymoo.core.population import Population
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.core.guards import GuardedRunner, OutputSpy, replaced
-from pymoo_al.core.journal import Batch
+from pymoo_al.core.guards import DECLARED_BY, GuardedRunner, OutputSpy, as_vector, replaced
+from pymoo_al.core.journal import Batch, keys_of
 from pymoo_al.core.space import Space
 
 VALUES = ("F", "G", "H")
 GRADIENTS = ("dF", "dG", "dH")
-DECLARED_BY = {"F": "n_obj", "G": "n_ieq_constr", "H": "n_eq_constr"}
 HOPELESS = 30  # exceptions before any point has worked: the script is broken, not the point
+_FORGET = "If the run has a journal file, delete it: it holds nothing but these failures."
 
 
 class Evaluation:
     """Turns points into a `Batch`, and decides what an exception means."""
 
     def __init__(
-        self, space: Space, constraints: Constraints, use_gradients: bool, skip_errors: bool
+        self,
+        space: Space,
+        constraints: Constraints,
+        use_gradients: bool,
+        skip_errors: bool,
+        requested: Iterable[str],
     ) -> None:
         self.space, self.skip_errors = space, skip_errors
         self.sizes = {"F": 1, "G": constraints.n_ieq, "H": constraints.n_eq}
         self.use_gradients = self._ask_gradients = use_gradients
-        self.has_worked = False
+        self._others = [name for name in requested if name not in VALUES + GRADIENTS]
+        self.has_worked = False  # in this run, or in those that wrote its journal
+        self._gradients_known = False
         self.first_error: str | None = None
-        self._n_errors = self._n_bad_batches = 0
+        self._n_errors = self._n_bad_batches = self._n_blank = 0
         self._first_exception: BaseException | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -40,7 +48,7 @@ class Evaluation:
     def wanted(self) -> list[str]:
         """No flag tells whether a problem has gradients, so we ask until a point shows it."""
         gradients = [f"d{name}" for name in VALUES if self.sizes[name] and self._ask_gradients]
-        return [*VALUES, *gradients]
+        return [*VALUES, *gradients, *self._others]
 
     def run(self, algorithm: Any, X: Array) -> tuple[Batch, BaseException | None]:
         """The values to keep, and the exception to raise once they are kept."""
@@ -59,7 +67,7 @@ class Evaluation:
         if spy and len(errors) < len(X) and (mistake := self._unset_output(out, spy.unset)):
             return Batch(X[:0], X[:0]), mistake
         batch = self.read(X, out)
-        return self._handle(batch, errors) if errors else (batch, None)
+        return self._handle(batch, errors, runner.breakdown) if errors else (batch, None)
 
     def _call(self, algorithm: Any, X: Array) -> dict[str, Any]:
         evaluator, problem = algorithm.evaluator, algorithm.problem
@@ -74,6 +82,18 @@ class Evaluation:
         evaluator.eval(problem, pop, algorithm=algorithm)
         return outputs_of(pop)
 
+    def read_told(self, infills: Population, asked: Array | None) -> Batch:
+        """The values that the user has computed for some of the points asked for."""
+        X, out = self.space.encode(infills.get("X")), outputs_of(infills)
+        if asked is None or not set(keys_of(X)) <= set(keys_of(asked)):
+            raise ValueError("tell() got points that the last ask() did not give. Keep X as it is.")
+        for name, size in self.sizes.items():
+            if size:
+                if name not in out:
+                    raise ValueError(f"tell() got points without {name}. Evaluate them first.")
+                out[name] = [as_vector(name, row, size) for row in out[name]]
+        return self.read(X, out)
+
     def read(self, X: Array, out: dict[str, Any]) -> Batch:
         values = self._stack(out, "", (len(X), -1))
         gradients = None
@@ -81,8 +101,8 @@ class Evaluation:
             gradients = self._stack(out, "d", (len(X), -1, self.space.n_var))
             gradients[~np.isfinite(gradients)] = np.nan
         given = gradients is not None and not np.isnan(gradients).all()
-        if not self.has_worked and np.isfinite(values).all(1).any():
-            self.has_worked, self._ask_gradients = True, given
+        if not self._gradients_known and np.isfinite(values).all(1).any():
+            self.has_worked, self._gradients_known, self._ask_gradients = True, True, given
         others = [name for name in out if name not in VALUES + GRADIENTS]
         others = [name for name in others if np.shape(out[name])[:1] == (len(X),)]
         extras = (
@@ -99,26 +119,26 @@ class Evaluation:
         return np.concatenate(parts, axis=1, dtype=float)
 
     def _unset_output(self, out: dict[str, Any], unset: set[str]) -> ValueError | None:
-        if "F" not in unset and not np.isfinite(out["F"]).any():
+        missing = [name for name, size in self.sizes.items() if size and name in unset]
+        has_value = {name for name in VALUES if name not in unset and np.isfinite(out[name]).any()}
+        if not missing or "F" not in has_value | unset:
             return None  # a failed point need not set its constraints
-        for name, size in self.sizes.items():
-            if size and name in unset and (name != "F" or self._all_else_set(out, unset)):
-                return ValueError(
-                    f"The problem declares {DECLARED_BY[name]}={size} but never sets "
-                    f'out["{name}"], '
-                    f"so pymoo returns inf. Set it in _evaluate, or correct {DECLARED_BY[name]}."
-                )
-        return None
-
-    def _all_else_set(self, out: dict[str, Any], unset: set[str]) -> bool:
-        """A point that sets nothing at all may simply have failed."""
-        return any(name not in unset and np.isfinite(out[name]).any() for name in ("G", "H"))
+        if not has_value:  # nor anything at all, but not all points fail that way
+            self._n_blank += len(out["F"])
+            if self._n_blank < HOPELESS:
+                return None
+        name, declared = missing[0], DECLARED_BY[missing[0]]
+        return ValueError(
+            f'The problem declares {declared}={self.sizes[name]} but never sets out["{name}"], '
+            f"so pymoo returns inf. Set it in _evaluate, or correct {declared}."
+            + ("" if has_value else f" {_FORGET}")
+        )
 
     def _handle(
-        self, batch: Batch, errors: dict[int, BaseException]
+        self, batch: Batch, errors: dict[int, BaseException], breakdown: BaseException | None
     ) -> tuple[Batch, BaseException | None]:
-        # Ctrl-C is never skipped, and goes before any other exception of the batch.
-        fatal = {i: e for i, e in errors.items() if not isinstance(e, Exception)}
+        # Ctrl-C and a lost pool say nothing about a point. They are never skipped, and go first.
+        fatal = {i: e for i, e in errors.items() if e is breakdown or not isinstance(e, Exception)}
         if not self.skip_errors:
             fatal = {**fatal, **errors}
         skipped = [i for i in errors if i not in fatal]
@@ -137,7 +157,8 @@ class Evaluation:
             return None
         hopeless = RuntimeError(
             f"Every point so far has failed, {self._n_errors} of them with an exception, so the "
-            f"problem itself is probably at fault. The first exception was {self.first_error}"
+            f"problem itself is probably at fault. {_FORGET} "
+            f"The first exception was {self.first_error}"
         )
         hopeless.__cause__ = self._first_exception
         return hopeless

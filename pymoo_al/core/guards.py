@@ -12,7 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from pymoo_al.core.arrays import Array
+
 Outputs = dict[str, Any]
+DECLARED_BY = {"F": "n_obj", "G": "n_ieq_constr", "H": "n_eq_constr"}
 
 
 @contextlib.contextmanager
@@ -25,34 +28,60 @@ def replaced(owner: Any, name: str, stand_in: Any) -> Iterator[None]:
         setattr(owner, name, original) if had else delattr(owner, name)
 
 
+def as_vector(name: str, value: Any, size: int) -> Array:
+    """One point's F, G or H."""
+    with contextlib.suppress(TypeError, ValueError):
+        vector = np.array(value, dtype=float).ravel()
+        if len(vector) == size:
+            return vector
+        # A lone NaN or inf is a natural way to fail a whole vector of constraints.
+        if len(vector) == 1 and not np.isfinite(vector[0]):
+            return np.resize(vector, size)
+    raise ValueError(
+        f'A point got out["{name}"] = {value!r:.200}, but the problem declares '
+        f"{DECLARED_BY[name]}={size}. Give that many real numbers, or correct {DECLARED_BY[name]}."
+    )
+
+
 class GuardedRunner:
     """Gives the problem's runner the whole batch, and keeps the points that did not raise."""
 
     def __init__(self, runner: Callable, sizes: dict[str, int]) -> None:
         self.runner, self.sizes = runner, sizes
         self.errors: dict[int, BaseException] = {}
+        self.breakdown: BaseException | None = None  # Ctrl-C, or the runner's own exception
 
     def __call__(self, function: Callable, X: Any) -> list[Outputs]:
         guarded = _GuardedFunction(function)
+        identities = [_identity(x) for x in X]  # now, since the problem may overwrite its x
         try:
             results = list(self.runner(guarded, X))
-        except BaseException as error:  # Ctrl-C, or the runner itself broke
-            results = [guarded.finished.get(_identity(x), _Raised(error)) for x in X]
+        except BaseException as error:
+            self.breakdown = error
+            results = [guarded.finished.get(identity, _Raised(error)) for identity in identities]
+        results = [self._checked(result) for result in results]
         self.errors = {i: r.error() for i, r in enumerate(results) if isinstance(r, _Raised)}
-        outputs: list[Outputs] = [{} if isinstance(r, _Raised) else r for r in results]
-        return self._fill(outputs)
+        return self._fill([{} if isinstance(r, _Raised) else r for r in results])
+
+    def _checked(self, result: "Outputs | _Raised") -> "Outputs | _Raised":
+        """One malformed output would keep pymoo from stacking those of the other points."""
+        if isinstance(result, _Raised):
+            return result
+        try:
+            for name, size in self.sizes.items():
+                if result.get(name) is not None:
+                    result[name] = as_vector(name, result[name], size)
+        except ValueError as error:
+            return _Raised(error)
+        return result
 
     def _fill(self, outputs: list[Outputs]) -> list[Outputs]:
         """pymoo stacks the outputs, so a failed point needs the same ones as the others."""
         shapes: dict[str, tuple[int, ...]] = {}
         for out in outputs:
             for name, value in out.items():
-                if name in self.sizes and value is not None and _fails(value):
-                    out[name] = np.resize(np.asarray(value, dtype=float), self.sizes[name])
-                elif name in self.sizes and value is not None:
-                    out[name] = np.ravel(value)
                 if name not in shapes and value is not None:
-                    shapes[name] = np.shape(out[name])
+                    shapes[name] = np.shape(value)
         return [
             {
                 name: np.full(shape, np.nan) if out.get(name) is None else out[name]
@@ -60,11 +89,6 @@ class GuardedRunner:
             }
             for out in outputs
         ]
-
-
-def _fails(value: Any) -> bool:
-    """A lone NaN or inf is a natural way to fail a whole vector of constraints."""
-    return isinstance(value, float) and not np.isfinite(value)
 
 
 def _identity(x: Any) -> Any:
@@ -111,14 +135,14 @@ class _GuardedFunction:
 
 
 class OutputSpy:
-    """Notes which of the requested outputs the problem left unset."""
+    """Notes which of F, G and H the problem left unset."""
 
     def __init__(self, format_dict: Callable) -> None:
         self.format_dict = format_dict
         self.unset: set[str] = set()
 
     def __call__(self, out: Outputs, *args: Any) -> Outputs:
-        self.unset = {name for name, value in out.items() if value is None}
+        self.unset = {name for name in DECLARED_BY if out.get(name) is None}
         return self.format_dict(out, *args)
 
     def __reduce__(self) -> tuple:

@@ -71,9 +71,9 @@ class Journal:
             self._values[row] = batch.values[i]
             if batch.gradients is not None and (gradient := batch.gradients[i]) is not None:
                 self.gradients[row] = gradient
-            if batch.extras is not None:
+            if batch.extras is not None and batch.extras[i]:
                 self.extras[row] = batch.extras[i]
-            self._keys.append(key)
+            self._keys[row:] = [key]  # an append, unless Ctrl-C has left a key without its row
             self._rows[key], self._size = row, row + 1
 
     def _own(self) -> None:

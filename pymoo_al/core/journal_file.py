@@ -1,6 +1,7 @@
 """Keeps a journal on disk: locked against a second run, and whole after a crash at any moment."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -46,6 +47,8 @@ class JournalFile:
             return
         if self._run in _holders:
             _holders[self._run].close()
+        if any(holder.is_open and holder.path == self.path for holder in _holders.values()):
+            gc.collect()  # a run that was dropped halfway keeps its lock until it is collected
         try:
             self._file = file = io.FileIO(self.path, "a+")
         except OSError as error:
@@ -66,7 +69,7 @@ class JournalFile:
         contents = journal_format.parse(data, self.shape, self.path)
         self._length, self._check = contents.length, contents.check
         if contents.seed is None:
-            self._write(*journal_format.header_line(self.shape, self.seed))
+            self._write(*journal_format.header_line(self.shape, self.seed), n_saved=0)
         else:
             self.seed = contents.seed
         journal.add(contents.batch)
@@ -86,16 +89,14 @@ class JournalFile:
 
     def _append(self, journal: Journal, rows: list[int]) -> None:
         lines, check, n_ieq = [], self._check, self.shape["n_ieq_constr"]
-        for row, x in zip(rows, journal.points(rows)):
-            line, check = journal_format.record_line(
-                x, journal.values[row], journal.gradients.get(row), n_ieq, check
-            )
+        for row in rows:
+            line, check = journal_format.record_line(journal, row, n_ieq, check)
             lines.append(line)
         if lines:
-            self._write(b"".join(lines), check)
+            self._write(b"".join(lines), check, len(journal))
         self._n_saved = len(journal)
 
-    def _write(self, data: bytes, check: int) -> None:
+    def _write(self, data: bytes, check: int, n_saved: int) -> None:
         file, left = self._file, memoryview(data)
         assert file is not None
         try:
@@ -110,7 +111,8 @@ class JournalFile:
             self.close()  # opening it again finds out how much arrived
             cure = "the journal's earlier records are intact, so free some space and run again"
             raise OSError(error.errno, f"{error.strerror}; {cure}", self.path) from None
-        self._length, self._check = self._length + len(data), check
+        # All at once: after a Ctrl-C above, the next write replaces this one.
+        self._length, self._check, self._n_saved = self._length + len(data), check, n_saved
 
 
 def _lock(file: io.FileIO, path: str) -> None:

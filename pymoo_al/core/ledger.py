@@ -19,6 +19,23 @@ from pymoo_al.core.space import Space
 MOST_NAMED = 8  # violated constraints in a message
 
 
+class LazyPopulation:
+    """A driver's attribute that holds journal rows, and builds individuals only when read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.slot = f"_{name}"
+
+    def __set__(self, driver: Any, value: Any) -> None:
+        driver.__dict__[self.slot] = value
+
+    def __get__(self, driver: Any, owner: type) -> Any:
+        if driver is None:
+            return self
+        if isinstance(rows := driver.__dict__[self.slot], list):
+            driver.__dict__[self.slot] = driver._ledger.population(rows)
+        return driver.__dict__[self.slot]
+
+
 class Ledger:
     """Small beside the journal, and copied in O(1) like it."""
 

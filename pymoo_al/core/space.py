@@ -31,12 +31,16 @@ class Space:
             if self.dtype is bool:
                 xl, xu = 0 if xl is None else xl, 1 if xu is None else xu
         self.xl, self.xu = self._read_bound("xl", xl), self._read_bound("xu", xu)
-        self.xl[self.discrete] = np.ceil(self.xl[self.discrete])
-        self.xu[self.discrete] = np.floor(self.xu[self.discrete])
         for i in np.flatnonzero(self.xl > self.xu):
             raise ValueError(
                 f"The bounds of {self.labels[i]} are crossed: xl = {self.xl[i]:g} is above "
                 f"xu = {self.xu[i]:g}. Swap them."
+            )
+        self.xl[self.discrete] = np.ceil(self.xl[self.discrete])
+        self.xu[self.discrete] = np.floor(self.xu[self.discrete])
+        for i in np.flatnonzero(self.xl > self.xu):
+            raise ValueError(
+                f"There is no whole number within the bounds of {self.labels[i]}. Widen them."
             )
         with np.errstate(over="ignore"):
             self.width: Array = self.xu - self.xl

@@ -1,11 +1,24 @@
-"""Our default stop, and the hard limits that hide inside any of pymoo's terminations."""
+"""Our default stop, the hard limits that hide inside pymoo's terminations, and why a run ended."""
 
+import contextlib
 import math
+import time
 from typing import Any
 
+import numpy as np
 from pymoo.core.termination import TerminateIfAll, Termination
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.termination.max_time import TimeBasedTermination
+from pymoo.util.misc import termination_from_tuple
+
+from pymoo_al.core.checks import check_instance
+
+_LIMITS = {
+    "evaluations": (MaximumFunctionCallTermination, "n_max_evals"),
+    "generations": (MaximumGenerationTermination, "n_max_gen"),
+    "time": (TimeBasedTermination, "max_time"),
+}
 
 
 class UntilSettled(MaximumFunctionCallTermination):
@@ -15,16 +28,45 @@ class UntilSettled(MaximumFunctionCallTermination):
         return max(super()._update(algorithm), algorithm.settled)
 
 
+def read_termination(given: Any) -> Termination:
+    with contextlib.suppress(Exception):  # pymoo's complaints name neither the cause nor a cure
+        given = termination_from_tuple(given)
+    check_instance("termination", given, Termination, '("n_eval", 5000) or ("n_gen", 100)')
+    for what, where in _LIMITS.items():
+        limit = _limit(given, *where)
+        if not (
+            isinstance(limit, int | float | np.number)
+            and (limit > 0 if what == "time" else limit >= 1)
+        ):
+            wanted = "above 0" if what == "time" else "of at least 1"
+            raise ValueError(f"The limit on {what} must be a number {wanted}, not {limit!r}.")
+    return given
+
+
 def max_evaluations(termination: Termination) -> float:
-    limit = _limit(termination, MaximumFunctionCallTermination, "n_max_evals")
+    limit = _limit(termination, *_LIMITS["evaluations"])
     return limit if limit == math.inf else math.floor(limit)
 
 
-def max_seconds(termination: Termination) -> float:
-    return _limit(termination, TimeBasedTermination, "max_time")
+def is_out_of_time(termination: Termination, start_time: float) -> bool:
+    return time.time() - start_time >= _limit(termination, *_LIMITS["time"])
 
 
-def _limit(termination: Termination, kind: type, name: str) -> float:
+def stop_reason(termination: Termination, n_eval: int, start_time: float) -> str:
+    if n_eval >= (budget := max_evaluations(termination)):
+        return f"Stopped at the limit of {budget} evaluations."
+    if not termination.has_terminated():
+        return "The run has not stopped yet."
+    if termination.force_termination:
+        return "Stopped on request."
+    if isinstance(termination, UntilSettled):
+        return "Stopped because further starts are unlikely to pay."
+    if is_out_of_time(termination, start_time):
+        return "Stopped at the time limit."
+    return f"Stopped by {type(termination).__name__}."
+
+
+def _limit(termination: Termination, kind: type, name: str) -> Any:
     if isinstance(termination, kind):
         limit = getattr(termination, name)
         return math.inf if limit is None else limit

@@ -1,0 +1,187 @@
+"""The file's format, and what happens when it is torn, damaged or somebody else's."""
+
+import errno
+import json
+import re
+import shutil
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from simulated import Simulation, outcome, points, records, solve
+
+from pymoo_al import EMAugLag
+
+VERSION_1 = Path(__file__).with_name("journal_version_1.jsonl")  # never write this file anew
+FORMAT_PAGE = Path(__file__).parents[2] / "docs" / "journal-format.md"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """The bytes of a short run's journal, and a path to try things on."""
+    path = tmp_path_factory.mktemp("journals") / "run.jsonl"
+    solve(Simulation(), EMAugLag(journal=path), 20)
+    return path.read_bytes(), path
+
+
+def assert_refused(path, data, words, problem=None):
+    path.write_bytes(data)
+    problem = problem or Simulation()
+    with pytest.raises(ValueError, match=words):
+        solve(problem, EMAugLag(journal=path))
+    assert path.read_bytes() == data and not problem.seen
+
+
+def with_checks(*entries):
+    """A journal written as the page on the format says."""
+    text, check = "", 0
+    for entry in entries:
+        body = json.dumps(entry, separators=(",", ":"))[:-1]
+        check = zlib.crc32(body.encode(), check)
+        text += f'{body},"check":{check}}}\n'
+    return text.encode()
+
+
+def header_of(data):
+    header = json.loads(data.splitlines()[0])
+    del header["check"]
+    return header
+
+
+def test_a_file_of_version_1_is_read_and_extended(tmp_path):
+    path, problem = Path(shutil.copy(VERSION_1, tmp_path)), Simulation()
+    result = solve(problem, EMAugLag(journal=path), 5, seed=None)
+    assert not problem.seen and result.algorithm.seed == 7
+    assert (result.X.tolist(), result.F[0]) == ([0.5, 0.5, 0.5], 0.75)
+    assert result.opt[0].get("mass") == 1.5 and "2 of 5 evaluations failed" in result.message
+    # Only the gradients in the file can give these.
+    assert [*result.ieq_multipliers, *result.eq_multipliers] == pytest.approx([1, -1])
+    solve(problem, EMAugLag(journal=path), 9)
+    assert path.read_bytes().startswith(VERSION_1.read_bytes()) and len(records(path)) == 9
+
+
+def test_the_documented_reader_works_without_the_package():
+    reader = {}
+    exec(re.search(r"```python\n(.*?)```", FORMAT_PAGE.read_text("utf-8"), re.S)[1], reader)
+    header, evaluations = reader["read_journal"](VERSION_1)
+    assert header["version"] == 1
+    assert [str(record["f"]) for record in evaluations] == ["3.0", "nan", "0.75", "0.14", "-inf"]
+
+
+@given(st.lists(st.floats(), min_size=6, max_size=6))
+@example([-0.0, 5e-324, 1.7976931348623157e308, np.nan, np.inf, -np.inf])
+def test_every_float_comes_back_exactly(finished, numbers):
+    def returns(x, out, n):
+        out["F"], out["G"], out["H"] = numbers[3 * n - 3 : 3 * n]
+
+    def strict(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    path = finished[1]
+    path.unlink()
+    two_at_once = EMAugLag(10, journal=path)
+    solve(Simulation(returns), two_at_once, 2)
+    lines = [json.loads(line, parse_constant=strict) for line in path.read_text().splitlines()[1:]]
+    assert repr([float(v) for r in lines for v in (r["f"], *r["g"], *r["h"])]) == repr(numbers)
+    replayed = solve(Simulation(), two_at_once, 2).algorithm.off
+    assert repr(np.hstack(replayed.get("F", "G", "H")).ravel().tolist()) == repr(numbers)
+
+
+@given(st.floats(0, 1))
+@example(0.0)
+@example(0.002)
+@example(0.03)
+@example(0.9999)
+def test_a_file_cut_at_any_byte_loses_only_its_torn_record(finished, share):
+    data, path = finished
+    kept = data[: int(share * len(data))]
+    path.write_bytes(kept)
+    problem = Simulation()
+    solve(problem, EMAugLag(journal=path), 20)
+    assert path.read_bytes() == data
+    assert len(problem.seen) == 20 - max(0, kept.count(b"}") - 1)
+
+
+@given(st.floats(0, 1), st.integers(1, 255))
+def test_any_changed_byte_is_noticed(finished, share, flip):
+    data = bytearray(finished[0])
+    data[int(share * (len(data) - 2))] ^= flip
+    assert_refused(finished[1], bytes(data), "damaged at line|not a pymoo_al journal|newer")
+
+
+def test_a_missing_line_is_noticed_and_the_advice_works(finished):
+    data, path = finished
+    lines = data.splitlines(keepends=True)
+    assert_refused(path, b"".join(lines[:5] + lines[6:]), "damaged at line 6.*delete that line")
+    path.write_bytes(b"".join(lines[:5]))
+    solve(Simulation(), EMAugLag(journal=path), 20)
+    assert path.read_bytes() == data
+
+
+def test_a_file_that_lost_its_newlines_is_not_taken_for_a_torn_header(finished):
+    assert_refused(finished[1], finished[0].replace(b"\n", b"\r"), "damaged at line 1")
+
+
+def test_windows_line_endings_are_read(finished):
+    data, path = finished
+    path.write_bytes(data.replace(b"\n", b"\r\n"))
+    problem = Simulation()
+    solve(problem, EMAugLag(journal=path), 25)
+    assert len(problem.seen) == 5
+
+
+def test_a_newer_version_is_refused(finished):
+    data, path = finished
+    assert_refused(path, with_checks({**header_of(data), "version": 2}), "version 2.*Upgrade")
+
+
+@pytest.mark.parametrize("data", [b"notes", b"x,f\n1,2\n", b'{"a":1}\n', b"\x80\x04K\x01.", b"\n"])
+def test_a_file_that_is_no_journal_is_refused(finished, data):
+    assert_refused(finished[1], data, "not a pymoo_al journal")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"n_var": 4}, "n_var = 3"),
+        ({"n_eq_constr": 0}, "n_eq_constr = 1"),
+        ({"xu": 3}, "bounds xu"),
+    ],
+)
+def test_another_problems_file_is_refused(finished, change, words):
+    data, path = finished
+    assert_refused(path, data, f"another problem.*{words}", Simulation(**change))
+
+
+def test_a_file_written_by_another_program_is_used_if_its_records_fit(finished):
+    data, path = finished
+    record = {"x": [0.5, 0.5, 0.5], "f": 0.75, "g": [0], "h": [0]}
+    for wrong in ({"x": [0.5] * 6}, {"g": [], "h": [0, 0]}, {"f": "low"}, {"gradients": [[1]]}):
+        assert_refused(path, with_checks(header_of(data), record | wrong), "damaged at line 2")
+    path.write_bytes(with_checks(header_of(data), record))
+    assert solve(Simulation(), EMAugLag(journal=path), 2).X.tolist() == record["x"]
+
+
+def test_a_full_disk_raises_and_the_run_goes_on_once_there_is_room(tmp_path):
+    resource = pytest.importorskip("resource")
+    path, problem = tmp_path / "run.jsonl", Simulation()
+    algorithm = EMAugLag(journal=path).setup(problem, termination=("n_eval", 60), seed=1)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="earlier records are intact") as caught:
+            algorithm.run()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caught.value.errno == errno.EFBIG
+    unbroken = outcome(solve(Simulation(), EMAugLag(), 60))
+
+    left_behind, restarted = shutil.copy(path, tmp_path / "copy"), Simulation()
+    assert outcome(solve(restarted, EMAugLag(journal=left_behind), 60)) == unbroken
+    assert len(restarted.seen) < 50
+    # The algorithm itself still has the batch that did not fit.
+    assert outcome(algorithm.run()) == unbroken
+    assert points(path) == problem.seen
