@@ -11,7 +11,7 @@ from pymoo_al.lagrangians import Lagrangian, Terms
 from pymoo_al.tune import T
 
 ELITE = T("elite", 0.25)  # the share of the population whose mean is the outer iterate
-COLLAPSED = T("col", 1e-9)  # the share of the box at which a population has nothing left to find
+COLLAPSED = T("col", 1e-8)  # the share of the box at which a population has nothing left to find
 
 
 def start_terms(context: Context, lagrangian: Lagrangian, V: Array) -> Terms:
@@ -104,7 +104,7 @@ class GuidedPopulation:
         else:
             self._quiet += 1
         collapsed = len(solver.X) > 1 and extent < COLLAPSED
-        return self._quiet > (3 if collapsed else T("pat", 40))
+        return self._quiet > (3 if collapsed else T("pat", 25))
 
 
 LEAST_SAMPLE = 5

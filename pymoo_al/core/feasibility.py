@@ -45,6 +45,18 @@ class Constraints:
         upper, lower = one_sided[self.n_ieq : both], one_sided[both:]
         return np.concatenate([one_sided[: self.n_ieq], upper - lower])
 
+    def netted(self, one_sided: Array) -> Array:
+        """Multipliers such that only one side of each equality pushes."""
+        both = self.n_ieq + self.n_eq
+        signed = self.signed(one_sided)
+        return np.maximum(np.concatenate([signed, -signed[self.n_ieq : both]]), 0.0)
+
+    def paired(self, one_sided: Array) -> Array:
+        """For both sides of each equality, the larger of their two numbers."""
+        both = self.n_ieq + self.n_eq
+        larger = np.maximum(one_sided[self.n_ieq : both], one_sided[both:])
+        return np.concatenate([one_sided[: self.n_ieq], larger, larger])
+
     def excess(self, V: Array) -> Array:
         """By how much each g and h misses feasibility."""
         excess = V[..., 1:].copy()

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.tune import T
 
 HUGE = 1e150  # values are capped here, so that sums and squares of them stay finite
 
@@ -66,7 +67,22 @@ class ScaledTerms(Terms):
 
     def __init__(self, constraints: Constraints, sample: Array) -> None:
         self.constraints = constraints
-        self.scale = spread(self._sides(sample))
+        sides = self._sides(sample)
+        self._first_scale, self._first_f = spread(sides), np.median(sample[:, 0])
+        self._worst = np.maximum(sides[:, 1:].max(0), 0.0)
+        self.scale = self._first_scale.copy()
+
+    def _rescale(self, iterate: Array, crowd: Array) -> Array:
+        """Follow what a first sample can't show. Returns the factor that keeps the multipliers.
+
+        f may fall far below all of the sample, and a violation may never come near its spread.
+        """
+        old, first = self.scale, self._first_scale
+        self._worst = np.maximum(self._worst, self._sides(crowd)[:, 1:].max(0))
+        self._worst = self.constraints.paired(self._worst)
+        of_c = np.where(self._worst > 0, np.minimum(first[1:], T("wk", 1) * self._worst), first[1:])
+        self.scale = np.append(max(first[0], T("fk", 1) * (self._first_f - iterate[0])), of_c)
+        return old[0] / self.scale[0] * self.scale[1:] / old[1:]
 
     def _sides(self, V: Array) -> Array:
         return self.constraints.one_sided(V)

@@ -81,11 +81,12 @@ class HyperbolicTerms(ScaledTerms):
         return scaled[..., 0] + term
 
     def update(self, iterate: Array, crowd: Array) -> None:
+        self.delta = self.delta * self._rescale(iterate, crowd)
         c, C = self._scaled(iterate)[1:], self._scaled(crowd)[:, 1:]
         # A bend narrower than the population can't be resolved by it, and would make δ jump.
         width = np.maximum(self.smoothing, T("hw", 3) * C.std(0))
         self._slopes = self.delta + self.tau * (1 + c / np.hypot(c, width))
-        self.delta = hyperbolic_multipliers(c, self.delta, self.tau, width)
+        self.delta = self.constraints.netted(hyperbolic_multipliers(c, self.delta, self.tau, width))
         error = np.maximum(C.min(0), 0)
         stuck = error > PROGRESS * self._last_error  # Algorithm 1, lines 7 to 11
         self.tau = np.minimum(self.tau * self.settings.growth**stuck, PENALTY_RANGE[1])

@@ -38,8 +38,8 @@ class PHR(Lagrangian):
     """
 
     penalty: float = T("pen", 10.0)
-    growth: float = T("gro", 1.5)
-    damping: float = T("damp", 0.3)
+    growth: float = T("gro", 2.0)
+    damping: float = T("damp", 0.15)
 
     def __post_init__(self) -> None:
         check_number("penalty", self.penalty)
@@ -63,10 +63,24 @@ class PHRTerms(ScaledTerms):
         return scaled[..., 0] + phr_term(scaled[..., 1:], self.mu, self.rho)
 
     def update(self, iterate: Array, crowd: Array) -> None:
+        self.mu = self.mu * self._rescale(iterate, crowd)
         c, C = self._scaled(iterate)[1:], self._scaled(crowd)[:, 1:]
         step = phr_multipliers(c, self.mu, self.rho) - self.mu
-        self.mu = self.mu + self.settings.damping * step
-        self.rho, self._drift = adapt_penalties(self.rho, self._drift, C, self.mu, self.settings.growth)
+        self.mu = self.constraints.netted(self.mu + self.settings.damping * step)
+        self._adapt_penalties(C)
+
+    def _adapt_penalties(self, C: Array) -> None:
+        """A crowd that stays on one side of an active constraint needs longer multiplier steps.
+
+        One that straddles it can do with a lower penalty, and so with a wider valley.
+        """
+        active = self.mu + self.rho * C.mean(0) > 0
+        side = np.where(active, 2 * (C > 0).mean(0) - 1, 0.0)
+        self._drift += T("mem", 0.5) * (side - self._drift)
+        lean = self.constraints.paired(np.maximum(self._drift, -T("neg", 1) * self._drift))
+        balanced = self.constraints.paired(active) & (lean < T("dn", 0.3))
+        powers = np.where(lean > T("up", 0.8), 1.0, -T("dec", 0.2) * balanced)
+        self.rho = np.clip(self.rho * self.settings.growth**powers, *PENALTY_RANGE)
 
     @property
     def multipliers(self) -> Array:
@@ -75,14 +89,3 @@ class PHRTerms(ScaledTerms):
     @property
     def penalties(self) -> Array:
         return self.rho
-
-
-def adapt_penalties(rho, drift, C, mu, growth):
-    share = (C > 0).mean(0)
-    active = mu + rho * C.mean(0) > 0
-    side = np.where(active, 2 * share - 1, 0.0)
-    drift = drift + T("mem", 0.5) * (side - drift)
-    up = drift > T("up", 0.8)
-    down = active & (np.abs(drift) < T("dn", 0.3))
-    rho = rho * np.where(up, growth, np.where(down, growth ** -T("dec", 0.25), 1.0))
-    return np.clip(rho, *PENALTY_RANGE), drift
