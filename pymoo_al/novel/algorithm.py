@@ -39,6 +39,15 @@ class _FlowDriver(Driver):
                     "rounding repair."
                 )
 
+    def _search(self, context: Context) -> Search[str]:
+        if not context.space.width.any():
+            context.evaluate(context.space.xl[None])
+            return "the bounds leave only one point"
+        return (yield from self._follow_flows(context))
+
+    def _follow_flows(self, context: Context) -> Search[str]:
+        raise NotImplementedError
+
 
 class LagrangianFlow(_FlowDriver):
     """A local search: descent in x and ascent in the multipliers, integrated with LSODA.
@@ -91,7 +100,7 @@ class LagrangianFlow(_FlowDriver):
         super()._check(space)
         self._start = space.read_start(self.x0)
 
-    def _search(self, context: Context) -> Search[str]:
+    def _follow_flows(self, context: Context) -> Search[str]:
         yield from ()  # the run's end is also the end of its one generation
         return f"the flow {Flow(context, self._settings, self._start, traced=True).run().value}"
 
@@ -144,5 +153,5 @@ class Novel(_FlowDriver):
         self.n_stages = check_count("n_stages", n_stages)
         self.n_starts = check_count("n_starts", n_starts)
 
-    def _search(self, context: Context) -> Search[str]:
+    def _follow_flows(self, context: Context) -> Search[str]:
         return search_globally(context, self._settings, self.n_stages, self.n_starts)

@@ -13,6 +13,10 @@ from pymoo_al.novel.scaling import unit_scales
 from pymoo_al.novel.terrain import BoxTerrain, Sample
 
 
+class Overflow(Exception):
+    """The state is no longer finite."""
+
+
 class Blocked(Exception):
     """The flow keeps running into failed points."""
 
@@ -38,6 +42,7 @@ class Dynamics:
         self.values, self.scales = sample.values, self.fitting_scales()
         lagrangian.scales = self.scales.copy()
         self.terms = lagrangian.terms(sample.values, self.multipliers)
+        self.looseness = 1.0  # the factor on the regime's tolerances
         self._n_failed = 0  # points in a row
         self._shift: Array = np.zeros(len(self.multipliers))
         self._n = len(self.position)
@@ -73,8 +78,9 @@ class Dynamics:
         self._shift = np.zeros(len(self.multipliers))
         atol = np.append(regime.atol * self.terrain.extent, self._shift + regime.multiplier_atol)
         span, start = (self.t, end), np.append(self.position, self.multipliers)
+        rtol, atol = self.looseness * regime.rtol, self.looseness * atol
         for t, state in integrator.steps(
-            self.rate, self._jacobian, span, start, regime.rtol, atol, regime.max_step
+            self.rate, self._jacobian, span, start, rtol=rtol, atol=atol, max_step=regime.max_step
         ):
             self.t, self.position, self.multipliers = t, state[:n], state[n:] + self._shift
             yield
@@ -83,7 +89,7 @@ class Dynamics:
         regime, lagrangian = self.regime, self.lagrangian
         position, multipliers = state[: self._n], state[self._n :] + self._shift
         if not np.isfinite(state).all():
-            raise FloatingPointError
+            raise Overflow
         sample = self._look(position)
         # LSODA strays a little out of the region, where the functions go on linearly.
         self.values = sample.values + sample.jacobian @ (position - sample.position)

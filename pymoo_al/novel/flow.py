@@ -9,7 +9,7 @@ from pymoo_al.core.feasibility import BAND_SHARE
 from pymoo_al.core.search import Context, Point
 from pymoo_al.local.frame import Frame
 from pymoo_al.novel.conversion import CLOSE, Conversions
-from pymoo_al.novel.dynamics import Blocked, Dynamics
+from pymoo_al.novel.dynamics import Blocked, Dynamics, Overflow
 from pymoo_al.novel.lagrangian import Lagrangian
 from pymoo_al.novel.landing import land
 from pymoo_al.novel.regimes import AS_PRINTED, PROJECTED
@@ -25,11 +25,11 @@ MAX_ITERATIONS = 100_000
 MAX_RESTARTS = 100
 CALM, STILL = 3, 1e-2  # x is still when it moves less than STILL in CALM iterations
 REACH = 1e-2  # of a landing, in the unit box: anything longer is the flow's job
+TIGHTEST = 5e-4  # the least factor on LSODA's tolerances
 
 # In steps of LSODA:
 CRAWL, STALL = 30, 1000  # within one iteration
-SCALE_CHECK = 10
-FIRST_LANDING, LANDING_SPACING = 5, 1.5  # and the factor to the next try
+SCALE_CHECK, DITHER_CHECK = 10, 80
 TO_BAND_EDGE = 60
 
 
@@ -59,7 +59,8 @@ class Flow:
         self._start = self._terrain.locate(x0)
         self._weights, self._scales = WeightRule(settings.weight, self._regime.atol), ScaleRule()
         self._dynamics: Dynamics | None = None
-        self._next_landing: float = FIRST_LANDING
+        self._checkpoint, self._next_landing = self._start, 1.0
+        self._is_first = context.best is None
         self.end = self._terrain.evaluate(self._start)
 
     def run(self) -> Ending:
@@ -125,7 +126,7 @@ class Flow:
                 if isinstance(self._terrain, OpenTerrain):
                     return Ending.BLOCKED
                 onward = region.avoid(dynamics.sample.position, block.position)
-            except FloatingPointError:
+            except Overflow:
                 return Ending.DIVERGED
             dynamics.position = onward
         return Ending.STALLED
@@ -141,6 +142,10 @@ class Flow:
                 self._secure_progress(dynamics)
             if self._n_steps % SCALE_CHECK == 0 and self._rescale(dynamics):
                 break
+            if self._n_steps % DITHER_CHECK == 0 and self._dithers(dynamics):
+                # At a weak constraint LSODA's own errors keep x astir. At a kink nothing helps.
+                dynamics.looseness /= 10
+                return Ending.STALLED if dynamics.looseness < TIGHTEST else None
         return None
 
     def _after_step(self, dynamics: Dynamics) -> Ending | None:
@@ -196,6 +201,12 @@ class Flow:
             dynamics.rescale(scales)
         return scales is not None
 
+    def _dithers(self, dynamics: Dynamics) -> bool:
+        """Whether x has stayed within LSODA's tolerance since the last check."""
+        before, self._checkpoint = self._checkpoint, dynamics.position
+        headway = np.abs((dynamics.position - before) / self._terrain.extent).max()
+        return bool(headway < dynamics.looseness * self._regime.dither)
+
     def _aim_at_band_edge(self, dynamics: Dynamics) -> bool:
         """Move each equality to the better end of its tolerance, if that can give the answer.
 
@@ -211,12 +222,10 @@ class Flow:
 
     def _secure_progress(self, dynamics: Dynamics) -> None:
         """The budget may end at any moment, and a flow is infeasible until the very end."""
-        self._next_landing = LANDING_SPACING * self._n_steps
+        self._next_landing = 1.3 * self._n_steps + 5
         violation, best_f = self._context.best_rank
-        if violation > 0:
-            self._land(dynamics, reach=1.0)
-        elif dynamics.sample.values[0] < best_f:
-            self._land(dynamics)
+        if violation > 0 or dynamics.sample.values[0] < best_f:
+            self._land(dynamics, 1.0 if violation > 0 or self._is_first else REACH)
 
     def _land(self, dynamics: Dynamics, reach: float = REACH) -> Point | None:
         box = self._terrain

@@ -1,7 +1,15 @@
-"""LSODA one step at a time, such that no exception has to cross its compiled code."""
+"""LSODA one step at a time, such that the problem is never called from inside it.
+
+LSODA is not re-entrant, and a user's simulation may well call `odeint`. So it runs in a thread of
+its own, which takes strict turns with the caller's: that one does all the evaluating, and no
+exception has to cross compiled code.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -13,50 +21,68 @@ FIRST_STEP = 1e-4  # at rest, LSODA's own choice is a share of the endless span
 
 
 def steps(
-    rate: Field,
-    jacobian: Field,
-    span: tuple[float, float],
-    state: Array,
-    rtol: float,
-    atol: Array,
-    max_step: float,
+    rate: Field, jacobian: Field, span: tuple[float, float], state: Array, **options: Any
 ) -> Iterator[tuple[float, Array]]:
     """The time and the state after each accepted step. It ends early if LSODA gives up."""
     start, end = span
-    raised: list[BaseException] = []
-
-    def guard(field: Field, answer: Array) -> Field:
-        # Before scipy 1.17 an exception in a callback prints from Fortran's wrapper. So it is
-        # held back, and LSODA finishes its step on the last answer, with no more evaluations.
-        def guarded(t: float, y: Array) -> Array:
-            nonlocal answer
-            if not raised:
-                try:
-                    answer = field(start + t, y.copy())
-                except BaseException as error:
-                    raised.append(error)
-            return answer
-
-        return guarded
-
-    n = len(state)
     # Its own clock starts at 0, so that a short first step is not lost in rounding.
-    solver = LSODA(
-        guard(rate, np.zeros(n)),
-        0.0,
-        state.copy(),
-        end - start,
-        first_step=min(FIRST_STEP, end - start),
-        max_step=max_step,
-        rtol=rtol,
-        atol=atol,
-        jac=guard(jacobian, np.zeros((n, n))),
-    )
-    while solver.status == "running":
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "lsoda: ")
-            solver.step()
-        if raised:
-            raise raised[0]
-        if solver.status != "failed" and np.isfinite(solver.y).all():
-            yield start + solver.t, solver.y.copy()
+    worker = _Worker(state, end - start, options)
+    worker.start()
+    try:
+        while (request := worker.requests.get()) is not None:
+            kind, t, y = request
+            if kind == "step":
+                yield start + t, y
+                worker.answers.put(y)
+            else:
+                worker.answers.put((rate if kind == "rate" else jacobian)(start + t, y))
+    finally:
+        worker.answers.put(None)
+        worker.join()
+    if worker.error is not None:
+        raise worker.error
+
+
+class _Worker(Thread):
+    """None is the last message in either direction."""
+
+    def __init__(self, state: Array, duration: float, options: dict[str, Any]) -> None:
+        super().__init__(name="LSODA", daemon=True)
+        self.requests: SimpleQueue[tuple[str, float, Array] | None] = SimpleQueue()
+        self.answers: SimpleQueue[Array | None] = SimpleQueue()
+        self.error: Exception | None = None
+        self._state, self._duration, self._options = state.copy(), duration, options
+        self._last = {"rate": np.zeros(len(state)), "jacobian": np.zeros((len(state),) * 2)}
+        self._dismissed = False
+
+    def run(self) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                self._integrate()
+        except Exception as error:
+            self.error = error
+        finally:
+            self.requests.put(None)
+
+    def _integrate(self) -> None:
+        solver = LSODA(
+            lambda t, y: self._ask("rate", t, y), 0.0, self._state, self._duration,
+            jac=lambda t, y: self._ask("jacobian", t, y),
+            first_step=min(FIRST_STEP, self._duration), **self._options,
+        )  # fmt: skip
+        while solver.status == "running" and not self._dismissed:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "lsoda: ")
+                solver.step()
+            if solver.status != "failed" and np.isfinite(solver.y).all():
+                self._ask("step", solver.t, solver.y)
+
+    def _ask(self, kind: str, t: float, y: Array) -> Array:
+        """Once dismissed, LSODA finishes its step on the last answers."""
+        if not self._dismissed:
+            self.requests.put((kind, t, y.copy()))
+            if (answer := self.answers.get()) is None:
+                self._dismissed = True
+            else:
+                self._last[kind] = answer
+        return self._last.get(kind, y)

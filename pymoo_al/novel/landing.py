@@ -1,4 +1,4 @@
-"""The last short step of a flow, to the feasible side. It never looks at the objective."""
+"""The step from a flow to the feasible side. It never looks at the objective."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -7,7 +7,8 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point
 from pymoo_al.novel.terrain import BoxTerrain
 
-MARGINS = (1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8)  # how far inside each try aims
+MARGINS = np.geomspace(1e-13, 1e-8, 8)  # how far inside each try aims
+FAR = 1e-2  # of the box
 
 
 def land(terrain: BoxTerrain, x: Array, reach: float) -> Point | None:
@@ -24,8 +25,10 @@ def land(terrain: BoxTerrain, x: Array, reach: float) -> Point | None:
         lengths = np.maximum(np.hypot.reduce(slopes, axis=1, initial=0.0), 1e-300)
         distances = constraints.one_sided(sample.values)[1:] / lengths
         normals = np.vstack([slopes / lengths[:, None], -axes, axes])
+        # From afar Newton's steps fall short of a curved inequality, so they aim well past it.
+        far = (distances > FAR) & (np.arange(len(distances)) < constraints.n_ieq)
         # Where the feasible set has no inside, only the margin of the violated rows may be had.
-        for margins in (margin, margin * (distances > 0), 0.0):
+        for margins in (margin + far * distances / 2, margin * (distances > 0), 0.0):
             heights = np.concatenate([distances + margins, -position, position - 1])
             if (step := shortest_step(normals, heights, reach)) is not None:
                 break

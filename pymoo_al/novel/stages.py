@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.frame import Frame
-from pymoo_al.novel.dynamics import Dynamics
+from pymoo_al.novel.dynamics import Dynamics, Overflow
 from pymoo_al.novel.flow import FlowSettings
 from pymoo_al.novel.lagrangian import Lagrangian
 from pymoo_al.novel.regimes import LED, Regime
@@ -35,15 +35,19 @@ def starts(frame: Frame, settings: FlowSettings, n_stages: int) -> Iterator[tupl
     The stages advance together, one leg at a time, so that any budget gets whole searches.
     """
     terrain, trace = BoxTerrain(frame, MARGIN), Trace(frame.n, frame.context.rng)
-    positions, taken = [terrain.project(trace(0.0))] * n_stages, np.empty((0, frame.n))
+    positions = [terrain.project(trace(0.0))] * n_stages
+    # The very first start costs nothing, so that the smallest budget goes to a local search.
+    taken = np.array(positions[:1])
+    yield 1, frame.to_user(taken)[0]
     for leg in count():
         leader: Curve = partial(trace, begin=leg * LEG)
         regime = replace(LED, pull=PULLS[leg % len(PULLS)])
         for stage in range(n_stages):
             leader, candidates = follow_leg(terrain, settings, regime, leader, positions[stage])
             positions[stage] = terrain.project(leader(LEG))
-            taken = np.vstack([taken, first_apart(candidates, taken)])
-            yield stage + 1, frame.to_user(taken[-1:])[0]
+            if leg or stage:
+                taken = np.vstack([taken, first_apart(candidates, taken)])
+                yield stage + 1, frame.to_user(taken[-1:])[0]
 
 
 def follow_leg(
@@ -56,7 +60,7 @@ def follow_leg(
     lagrangian = Lagrangian(settings.inequalities, terrain.is_equality, settings.weight)
     dynamics = Dynamics(terrain, lagrangian, regime, sample, leader)
     times, path, seen = [0.0], [sample.position], []
-    with contextlib.suppress(FloatingPointError):
+    with contextlib.suppress(Overflow):
         for _ in islice(dynamics.steps(LEG), MAX_STEPS):
             if dynamics.t > times[-1]:
                 times.append(dynamics.t)
