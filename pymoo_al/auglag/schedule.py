@@ -70,7 +70,7 @@ class Schedule:
         context, terms = self.context, self.population.terms
         merit = terms.value if terms else lambda V: V[..., 0]
         found, cost = yield from _metered(
-            self.searcher.search(start.x, merit, start.blur, start.reach)
+            self.searcher.search(start.x, merit, start.reach)
         )
         if found is None:
             return self._charge(start.kind, cost, False)
@@ -96,7 +96,8 @@ class Schedule:
         self._fruitless = (self._fruitless + cost) * (T("forgive", 0.7) if gained else 1)
         least = T("least_share", 0.5) if self._population_first else -T("delay", 0.3)
         ratio = least + self._fruitless / T("L0", 1500)
-        self._allowance += cost * min(max(ratio, 0), T("most", 10))
+        ratio = min(max(ratio, 0), 1 + T("most", 0.4) * min(self.context.space.n_var, 25))
+        self._allowance += cost * (ratio + T("rep", 20) * min(self.survey.repetition(), 1) ** 3)
 
     def _breed(self) -> Search[None]:
         population = self.population
@@ -111,7 +112,7 @@ class Schedule:
         if population.finished:
             self.survey.note_run(1.0 if worked else 0.1)
         if self.searcher and worked and (population.finished or population.age >= self._polish_at):
-            self._queue.append(Start("polish", leader.x, 0.0, max(population.extent(), 1e-3)))
+            self._queue.append(Start("polish", leader.x, max(population.extent(), 1e-3)))
             self._polish_at = T("pol", 1.5) * population.age
         assert population.solver is not None and population.terms is not None
         settled = self.survey.settled()

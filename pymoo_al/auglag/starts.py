@@ -14,7 +14,6 @@ from pymoo_al.tune import T
 class Start(NamedTuple):
     kind: str
     x: Array
-    blur: float = 0.0
     reach: float = 1.0
 
 
@@ -30,8 +29,7 @@ class Starts:
         self.context, self.survey, self.rng = context, survey, context.rng
         self._accounts = {
             "fresh": Account(T("wf", 1)),
-            "hop": Account(T("wh", 1)),
-            "blurred": Account(T("wb", 0.3)),
+            "hop": Account(T("wh", 0.6)),
             "cross": Account(T("wc", 0.5)),
         }
         self._n_made = 0
@@ -42,12 +40,11 @@ class Starts:
         kinds = ["fresh"]
         if best is not None and len(self.survey.places):
             kinds += ["hop"]
-            kinds += ["blurred"] * (len(self.survey.places) >= T("nb", 3))
             kinds += ["cross"] * (len(self.survey.places) >= T("nc", 4))
         kind = min(kinds, key=self._turn)
         self._accounts[kind].cost += 1
         self._n_made += 1
-        blur, reach = 0.0, 1.0
+        reach = 1.0
         if kind == "fresh" or best is None:
             u = self._fresh()
         else:
@@ -55,16 +52,13 @@ class Starts:
             if kind == "hop":
                 jump = self._hop()
                 u, reach = u + jump, np.clip(T("hr", 100) * np.abs(jump).max(), 1e-3, 1)
-            elif kind == "cross":
+            else:
                 jump = self._cross(u)
                 u, reach = u + jump, np.clip(T("cr", 100) * np.abs(jump).max(), 1e-3, 1)
-            else:
-                blur = T("blur", 0.3) * self.rng.uniform(0.5, 1)
-                u = u if self.rng.random() < T("bb", 0.5) else self._fresh()
         x = space.from_unit(u)
         if template is not None:
             x = np.where(space.discrete, template, x)
-        return Start(kind, self.context.admit(x[None])[0], blur, reach)
+        return Start(kind, self.context.admit(x[None])[0], reach)
 
     def _turn(self, kind: str) -> float:
         account = self._accounts[kind]

@@ -74,11 +74,14 @@ class Survey:
         violation, f = self._confirmed
         return violation == 0 and f <= self.context.best_rank[1] + 10 * self._tolerance(f)
 
+    def repetition(self) -> float:
+        """1 once so many searches have ended in so few valleys that a new one is unlikely."""
+        needed = T("s0", 30) + T("s1", 2) * min(self.context.space.n_var, 20)
+        return self._quiet_searches / (needed + T("s2", 10) * len(self.places))
+
     def settled(self) -> float:
         """1 once the starts only repeat known valleys, or whole populations find nothing better."""
-        needed = T("s0", 30) + T("s1", 2) * min(self.context.space.n_var, 20)
-        needed += T("s2", 10) * len(self.places)
-        by_starts = self._quiet_searches / needed
+        by_starts = self.repetition()
         if not self.is_confirmed:
             by_starts = min(by_starts, self._quiet_runs)
         by_runs = self._quiet_runs / T("s3", 3)

@@ -115,7 +115,7 @@ class EM(SwarmAlgorithm):
         return FewNeighbours(rng)
 
     def _size(self, n_var: int) -> int:
-        return int(min(T("p0", 12) + T("p1", 4) * n_var, 200))
+        return int(min(T("p0", 20) + T("p1", 1.2) * n_var, 200))
 
 
 class PublishedEM(SwarmAlgorithm):

@@ -35,11 +35,10 @@ class Searcher:
     def __init__(self, settings: LocalSearch, context: Context) -> None:
         self.settings, self.context = settings, context
 
-    def search(self, x: Array, merit: Merit, blur: float, reach: float) -> Search[Found | None]:
+    def search(self, x: Array, merit: Merit, reach: float) -> Search[Found | None]:
         """Evaluate x and search from it. None if x itself fails.
 
-        Features smaller than `blur` are ignored at first, and `reach` is a hint for the longest
-        first step. Both are shares of the box.
+        `reach` is a hint for the longest first step, as a share of the box.
         """
         start = Point(x, (yield x[None])[0])
         if np.isnan(start.values[0]):

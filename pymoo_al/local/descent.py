@@ -32,19 +32,22 @@ class End(enum.Enum):
 
 class Descent:
     def __init__(
-        self, frame: Frame, start: Point, experience: Experience, tolerance: float, blur: float
+        self, frame: Frame, start: Point, experience: Experience, tolerance: float
     ) -> None:
         self.context, self.experience, self.tolerance = frame.context, experience, tolerance
         self.walker = Walker(frame, start)
         self.slopes = Slopes(frame, experience.structure)
         self.cuts = Cuts(experience.kinked, frame.n)
-        self.remedies = Remedies(self.walker, self.slopes, self.cuts, experience, blur)
+        self.remedies = Remedies(self.walker, self.slopes, self.cuts, experience)
         self.n_iterations = self._n_slow = 0
 
     def run(self, reach: float, limit: int) -> Search[Found]:
         walker, slopes, remedies, end = self.walker, self.slopes, self.remedies, None
         yield from remedies.first_slopes()
-        self.steering = steering = Steering(walker, slopes, self.cuts, reach)
+        self.steering = steering = Steering(walker, slopes, self.cuts, self.experience.steep, reach)
+        if reach < T("warm", 0) and self.experience.curvature is not None:
+            steering.curvature.B = self.experience.curvature + T("wmix", 0.0) * steering.curvature.B
+            steering.radius = min(1, reach * T("wrad", 1))
         try:
             while end is None and self.n_iterations < limit * (1 + 2 * self.cuts.kinked.any()):
                 self.n_iterations += 1
@@ -65,13 +68,15 @@ class Descent:
         work = WORK * self.n_iterations
         if end is End.OUTCLASSED:
             return Found(walker.point, False, multipliers, PENALTY, work, self._bound_for)
-        if self.slopes.fresh and not self.remedies.blur and not self.cuts.kinked.any():
+        if self.slopes.fresh and not self.cuts.kinked.any():
             self.context.offer_jacobian(walker.point.x, frame.user_jacobian(self.slopes.J))
         violation, f = walker.best_rank
         slack = 1e-8 * self.steering.unit + 3 * self.remedies.doubt(self.steering)
         landed = end is End.CONVERGED and violation == 0 and f <= walker.v[0] + slack
         if landed:
             self.experience.add_minimum(walker.u, f)
+            if walker.best_rank <= self.context.best_rank:
+                self.experience.curvature = self.steering.curvature.B
         return Found(walker.best, not landed, multipliers, PENALTY, work)
 
     def _iterate(self) -> Search[End | None]:
@@ -80,11 +85,11 @@ class Descent:
         error = 4 * EPSILON * abs(proposal.base) + remedies.noise[0] * (not proposal.restoring)
         least = max(self.tolerance * steering.unit, 2 * EPSILON * abs(proposal.base), T("nf", 0.3) * error)
         done = self._is_done(proposal, least)
-        if LOG: print(f"{self.context.spent:5d} f={walker.v[0]:.9g} viol={np.max(walker.v[1:]/proposal.plan.sizes,initial=-1):.1e} prom={proposal.promise:.1e} len={proposal.length:.1e} rad={steering.radius:.1e} {'F'*slopes.fresh}{'A'*slopes.audited}{'R'*proposal.restoring}{'C'*slopes.central} act={(proposal.multipliers>0).sum()} prov={slopes.proven.sum()} y={np.max(proposal.multipliers*proposal.plan.sizes/steering.unit,initial=0):.1e} k={self.cuts.kinked.sum()} w={len(walker.frame.walls)} {remedies.blur or ''}")
-        if proposal.promise < -1e-6 * steering.unit - 10 * remedies.doubt(steering) and steering.curvature.n_updates:
+        if LOG: print(f"{self.context.spent:5d} f={walker.v[0]:.9g} viol={np.max(walker.v[1:]/proposal.plan.sizes,initial=-1):.1e} prom={proposal.promise:.1e} len={proposal.length:.1e} rad={steering.radius:.1e} {'F'*slopes.fresh}{'A'*slopes.audited}{'R'*proposal.restoring}{'C'*slopes.central} act={(proposal.multipliers>0).sum()} prov={slopes.proven.sum()} y={np.max(proposal.multipliers*proposal.plan.sizes/steering.unit,initial=0):.1e} k={self.cuts.kinked.sum()} w={len(walker.frame.walls)}")
+        if proposal.promise < -1e-6 * min(steering.unit, steering.curvature.first_slope) - 10 * remedies.doubt(steering) and steering.curvature.n_updates:
             steering.restart()  # the model has lost its digits
             return None
-        if not remedies.blur and self._is_outclassed(proposal, done):
+        if self._is_outclassed(proposal, done):
             x = walker.frame.to_user(walker.u[None] + proposal.step)[0]
             self._bound_for = x, walker.v[0] + proposal.plan.change(proposal.step)[0]
             return End.OUTCLASSED
@@ -95,8 +100,6 @@ class Descent:
         if outcome.accepted is not None:
             yield from self._accept(proposal, outcome.accepted, outcome.share)
             yield from remedies.after_step(steering, proposal, outcome)
-        elif remedies.blur:
-            yield from remedies.sharpen(steering)
         elif not slopes.audited and not remedies.is_at_wall(outcome):
             yield from remedies.measure(audit=slopes.fresh or done)
         elif proposal.restoring and done:
@@ -109,8 +112,8 @@ class Descent:
         return None
 
     def _is_done(self, proposal: Proposal, least: float) -> bool:
-        length, blur = proposal.length, self.remedies.blur
-        if length < max(1e-13, T("bl", 0.05) * blur):
+        length = proposal.length
+        if length < 1e-13:
             return True
         if proposal.restoring:
             unhindered = length < 0.5 * self.steering.radius
@@ -127,14 +130,14 @@ class Descent:
         if proposal.length < 0.1 or slopes.fresh:
             if self.experience.knows(walker.u + proposal.step, expected + slack + 0.3 * doubt):
                 return True
-        if violation > 0 or not (slopes.fresh or T("ofresh", 1) == 0 or (not done and T("ofresh", 1) == 1)):
+        if violation > 0 or (done and not slopes.fresh and T("ofresh", 0)):
             return False
         slack += 5 * self.remedies.noise[0]
         if done:
             return walker.v[0] > best + slack
-        settled = proposal.length < min(T("olen", 0.03), 0.5 * self.steering.radius)
-        settled &= self.steering.curvature.n_updates >= T("oupd", 2)
-        return settled and expected - T("ok", 30) * doubt > best + slack
+        settled = proposal.length < min(T("olen", 0.1), 0.5 * self.steering.radius)
+        settled &= self.steering.curvature.n_updates >= T("oupd", 1)
+        return settled and expected - T("ok", 3) * doubt > best + slack
 
     def _accept(self, proposal: Proposal, trial: Point, share: float) -> Search[None]:
         walker, slopes, steering = self.walker, self.slopes, self.steering

@@ -48,7 +48,7 @@ class Landing:
         walker, u = self.walker, self.walker.frame.to_unit(point.x)
         rows, gaps, slopes = self.cuts.at(u, point.values)
         limits = (rows[rows > 0], gaps[rows > 0], slopes[rows > 0]), walker.frame.walls.at(u)
-        plan = Plan(u, np.vstack([-wish, self.A]), self.sizes, np.eye(len(u)), 1.0, *limits, 1.0)
+        plan = Plan((-u, 1 - u), np.vstack([-wish, self.A]), self.sizes, np.eye(len(u)), 1.0, *limits)
         c = walker.constraints.one_sided(point.values)[1:] + walker.capped(margins)
         trial = yield from walker.visit(u + plan.solve(c, 0 * c)[0])
         return point if np.isnan(trial.values[0]) else trial

@@ -20,22 +20,21 @@ class Plan:
 
     def __init__(
         self,
-        u: Array,
+        box: tuple[Array, Array],
         J: Array,
         sizes: Array,
         B: Array,
         unit: float,
         cuts: tuple[Array, Array, Array],
         walls: tuple[Array, Array],
-        radius: float,
         even: bool = False,
     ) -> None:
-        self.evenly = lambda: Plan(u, J, sizes, B, unit, cuts, walls, radius, True)
+        self.evenly = lambda: Plan(box, J, sizes, B, unit, cuts, walls, True)
         self.has_cuts = bool(len(cuts[0]))
         self.J, self.unit, self.sizes = J, unit, sizes
         self._cut_rows, self._cut_gaps, self._cut_slopes = cuts
         rows, slopes = self._cut_rows, self._cut_slopes
-        low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
+        low, high = box
         slope, H, A = J[0] / unit, B / unit, J[1:] / self.sizes[:, None]
         self._of_f = rows == 0
         if len(rows):

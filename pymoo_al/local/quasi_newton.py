@@ -35,7 +35,7 @@ class QuasiNewton(LocalSearch):
             check_count("max_iterations", self.max_iterations)
 
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
-        return (yield from self.searcher(context).search(start.x, merit, 0.0, 1.0)).point
+        return (yield from self.searcher(context).search(start.x, merit, 1.0)).point
 
     def searcher(self, context: Context) -> "Descents":
         return Descents(self, context)
@@ -47,10 +47,10 @@ class Descents(Searcher):
 
     def __init__(self, settings: QuasiNewton, context: Context) -> None:
         super().__init__(settings, context)
-        self._experience = Experience(np.zeros(1 + context.constraints.n_ieq, dtype=bool))
+        self._experience = Experience(np.zeros(1 + context.constraints.n_ieq, dtype=bool), np.zeros(context.space.n_var, dtype=bool))
         self._held, self._given = b"", False
 
-    def search(self, x: Array, merit: Merit, blur: float, reach: float) -> Search[Found | None]:
+    def search(self, x: Array, merit: Merit, reach: float) -> Search[Found | None]:
         frame = Frame(self.context, x)
         if self.context.batch_size > 1 and frame.n and not self._given:
             yield from Slopes(frame, self._experience.structure).foresee(frame.to_unit(x))
@@ -63,5 +63,5 @@ class Descents(Searcher):
         held = frame.movable.tobytes() + np.delete(x, frame.movable).tobytes()
         if held != self._held:
             self._experience, self._held = self._experience.elsewhere(), held
-        descent = Descent(frame, start, self._experience, self.settings.tolerance, blur)
+        descent = Descent(frame, start, self._experience, self.settings.tolerance)
         return (yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n))

@@ -19,13 +19,13 @@ MOST_FAILURES = T("fails", 4)  # line searches in a row, with no cause found
 
 
 class Remedies:
-    """`noise` is one-sided like the values. Features smaller than `blur` are stepped over."""
+    """`noise` is one-sided like the values."""
 
     def __init__(
-        self, walker: Walker, slopes: Slopes, cuts: Cuts, experience: Experience, blur: float
+        self, walker: Walker, slopes: Slopes, cuts: Cuts, experience: Experience
     ) -> None:
         self.walker, self.slopes, self.cuts, self.experience = walker, slopes, cuts, experience
-        self.frame, self.blur, self.noise = walker.frame, blur, np.zeros(len(walker.v))
+        self.frame, self.noise = walker.frame, np.zeros(len(walker.v))
         self._n_failures = self._n_hunts = self._n_short = 0
         self._refined, self._reach_at_wall = False, 0.0
         self._local_noise: Array | None = None
@@ -33,8 +33,6 @@ class Remedies:
     @property
     def shortest(self) -> float:
         """The least move worth a try. At kinks a refused step gives a cut, so none is shortened."""
-        if self.blur:
-            return 0.1 * self.blur
         return np.inf if self.cuts.kinked.any() and self._n_failures < T("null", 8) else 1e-12
 
     def doubt(self, steering: Steering) -> float:
@@ -49,13 +47,13 @@ class Remedies:
         first = not self.experience.structure
         yield from self.measure()
         J = self.slopes.J
-        if first and not self.blur and not (J[0].any() and J.any(0).mean() > 0.5):
+        if first and not (J[0].any() and J.any(0).mean() > 0.5):
             yield from self._suspect_noise()
 
     def measure(self, audit: bool = False) -> Search[None]:
         noise, slopes = self.experience.noise, self.slopes
-        slopes.step = self.blur or (noise and noise.step * (3 if self._refined else 1))
-        slopes.central, slopes.lawless = self.blur > 0 or self._refined, self.cuts.kinked.any()
+        slopes.step = noise and noise.step * (3 if self._refined else 1)
+        slopes.central, slopes.lawless = self._refined, self.cuts.kinked.any()
         yield from slopes.measure(self.walker.point, audit)
         yield from self.note_slopes()
 
@@ -65,7 +63,7 @@ class Remedies:
         if noise:
             sizes = noise.at(slopes.J) if self._local_noise is None else self._local_noise
             self.noise = np.abs(walker.constraints.one_sided_slopes(sizes))
-        if self.blur or not slopes.fresh:
+        if not slopes.fresh:
             return
         if troubled:
             self.cuts.kinked |= yield from self.cuts.find_kinks(walker, walker.point, slopes.J, self.noise)
@@ -73,16 +71,11 @@ class Remedies:
             return (yield from self.measure(audit=True))
         self.cuts.add(walker.u, walker.point.values, slopes.J, slopes.audited)
 
-    def sharpen(self, steering: Steering) -> Search[None]:
-        self.blur = self.blur * T("bshr", 0.3) if self.blur > T("bmin", 0.02) else 0.0
-        steering.radius = max(self.blur, 0.005)
-        yield from self.measure()
-
     def after_step(self, steering: Steering, proposal: Proposal, outcome: Outcome) -> Search[None]:
         """Steps that keep being cut short may be creeping up to a wall."""
         self._n_failures = 0
         self._reach_at_wall = max(proposal.length, 0.5 * self._reach_at_wall)
-        if outcome.rejected is not None and outcome.share < 0.35 and not self.blur:
+        if outcome.rejected is not None and outcome.share < 0.35:
             if (yield from self._suspect_noise()):
                 return steering.restart()
             self._n_short += 1
@@ -163,7 +156,14 @@ class Remedies:
         beyond.lawless, beyond.step = True, self.slopes.step
         yield from beyond.measure(rejected)
         self.cuts.kinked |= yield from self.cuts.find_kinks(self.walker, rejected, beyond.J, self.noise)
-        if self.cuts.kinked.any():
+        if not self.cuts.kinked.any():
+            on_bound = np.abs(self.walker.u - 0.5) > 0.5 - 1e-7
+            misfit = np.abs(rejected.values[0] - self.walker.v[0] - beyond.J[0] @ (u - self.walker.u))
+            turn = np.abs(beyond.J[0] - self.slopes.J[0]) @ np.abs(u - self.walker.u)
+            # A parabola's far slope would miss by half of the turn, and a logarithm's by little.
+            if misfit < T("steep", 0.3) * turn:
+                self.experience.steep[self.frame.movable] |= on_bound & (u != self.walker.u)
+        else:
             self.cuts.add(u, rejected.values, beyond.J, True)
             self.slopes.lawless = True
         return bool(self.cuts.kinked.any())

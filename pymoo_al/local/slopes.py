@@ -9,7 +9,7 @@ from pymoo_al.local.frame import Frame
 from pymoo_al.local.structure import Structure
 from pymoo_al.tune import T
 
-MOST_DRIFT = T("drift", 0.5)  # the relative error at which a carried Jacobian is measured anew
+MOST_DRIFT = T("drift", 0.3)  # the relative error at which a carried Jacobian is measured anew
 
 
 class Slopes:
@@ -103,7 +103,7 @@ class Slopes:
         # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
         predicted = self.structure.predict(u)
         error -= 0.5 * np.where(known, predicted - self.J, 0.0) @ step
-        gain = (T("alpha", 2.0) if self.fresh else 1.0) * error / ((along**2).sum(1) + 1e-300)
+        gain = (T("alpha", 2.0) if self.fresh else 1.0) * error / np.maximum((along**2).sum(1), T("breg", 1e-3) * (step @ step) + 1e-300)
         J = np.where(known, predicted, self.J + gain[:, None] * along)
         tangents = _tangents(np.vstack([J[1:][active], frame.walls.touched(u)]), u)
         full_cost = len(self.structure.groups(~known))

@@ -36,7 +36,8 @@ class Proposal(NamedTuple):
 class Steering:
     """The multipliers, curvature and trust radius of one descent."""
 
-    def __init__(self, walker: Walker, slopes: Slopes, cuts: Cuts, radius: float) -> None:
+    def __init__(self, walker: Walker, slopes: Slopes, cuts: Cuts, steep: Array, radius: float) -> None:
+        self._steep = steep
         self.walker, self.slopes, self.cuts, self.radius = walker, slopes, cuts, radius
         self.curvature = Curvature(slopes.J[0], radius)
         self.multipliers = np.zeros(len(walker.v) - 1)
@@ -80,22 +81,24 @@ class Steering:
             bounds = np.eye(len(u))[(u <= 0) | (u >= 1)]
             normals = np.vstack([J[1:][active] / sizes[1:][active, None], bounds])
             curvature.take_exact(slopes.structure.hessian(weights), normals, self.unit)
-        limits = self.cuts.at(u, walker.point.values), walker.frame.walls.at(u), self.radius
+        room = np.where(self._steep[walker.frame.movable], T("frac", 0.9), 1.0)
+        box = np.maximum(-room * u, -self.radius), np.minimum(room * (1 - u), self.radius)
+        limits = self.cuts.at(u, walker.point.values), walker.frame.walls.at(u)
         B = curvature.B
         if self.cuts.kinked.any():  # cuts alone would send every step to a corner of the region
             B = B + T("prox", 0.3) * self.unit / self.radius ** T("proxp", 0) * np.eye(len(u))
         try:
-            return Plan(u, J, sizes[1:], B, self.unit, *limits)
+            return Plan(box, J, sizes[1:], B, self.unit, *limits)
         except ModelError:
             self.curvature = Curvature(J[0], 1.0)
-            return Plan(u, J, sizes[1:], self.curvature.B, self.unit, *limits)
+            return Plan(box, J, sizes[1:], self.curvature.B, self.unit, *limits)
 
     def _exact_penalty(self, plan: Plan, y: Array, noise: Array) -> Callable[[Array], float]:
         """Powell's weights, which follow the multipliers up at once and down slowly."""
         most = T("nucap", 1e3) * (y + self.unit / plan.sizes)
         weights = np.maximum(WEIGHT * y, np.minimum((self._weights + WEIGHT * y) / 2, most))
         self._weights = weights
-        weights = np.maximum(weights, T("numin", 0.0) * self.unit / plan.sizes)
+        weights = np.maximum(weights, T("numin", 0.3) * self.unit / plan.sizes)
         margins = 0.5 * MARGIN * plan.sizes + self.walker.capped(0.5 * noise)
         return lambda v: v[0] + weights @ np.maximum(v[1:] + margins, 0.0)
 
