@@ -57,7 +57,7 @@ class Flow:
         terrain, self._regime = BOUNDS[settings.bounds]
         self._terrain = terrain(Frame(context, x0))
         self._start = self._terrain.locate(x0)
-        self._weights, self._scales = WeightRule(settings.weight, self._regime.atol), ScaleRule()
+        self._weights, self._scales = WeightRule(settings.weight, self._regime.met), ScaleRule()
         self._dynamics: Dynamics | None = None
         self._checkpoint, self._next_landing = self._start, 1.0
         self._is_first = context.best is None

@@ -9,7 +9,7 @@ from pymoo_al.novel.flow import Flow, FlowSettings
 from pymoo_al.novel.stages import starts
 
 # Steps of LSODA for one flow. The paper's flow keeps to steps of length 1, and needs far more.
-MAX_STEPS = {"project": 1000, "constraints": 10_000}
+MAX_STEPS = {"project": 1500, "constraints": 10_000}
 
 
 def search_globally(

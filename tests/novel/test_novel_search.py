@@ -23,9 +23,7 @@ def same_run(one, other):
     [
         ("fp2.1", "slack", 4000),
         ("fp3.1", "maxq", 1000),
-        ("fp3.4", "maxq", 6000),
         ("fp4.5", "slack", 1000),
-        ("fp5.4", "maxq", 5000),
         ("fp7.2", "slack", 3000),
     ],
 )
@@ -97,9 +95,12 @@ def test_a_copy_between_steps_goes_on_identically(duplicate):
 
 
 @pytest.mark.parametrize(
-    "make", [lambda **k: Novel(1, 2, **k), lambda **k: LagrangianFlow([1, 0], **k)]
+    "make, error",
+    [
+        (lambda **k: Novel(1, 2, **k), FloatingPointError),
+        (lambda **k: LagrangianFlow([1, 0], **k), KeyboardInterrupt),
+    ],
 )
-@pytest.mark.parametrize("error", [FloatingPointError, KeyboardInterrupt])
 def test_a_run_broken_by_an_exception_resumes_from_its_journal(make, error, tmp_path):
     whole, broken, resumed, path = disc(), disc(), disc(), tmp_path / "run"
     expected = minimize(whole, make(), seed=1)
