@@ -108,8 +108,8 @@ def test_the_papers_converging_flows_reach_its_value(form, weight, adapt):
 
 
 def test_maxq_closes_in_where_the_slack_form_diverges():
-    last = as_printed("maxq", 1.0, budget=1200).trace[-1]
-    assert last["f"] == pytest.approx(-11.25, abs=1.0)
+    last = as_printed("maxq", 1.0, budget=2000).trace[-1]
+    assert last["f"] == pytest.approx(-11.25, abs=0.5)
 
 
 @pytest.mark.parametrize("form", FORMS)
