@@ -30,6 +30,7 @@ class GuidedPopulation:
         self.finished = True  # whether the next generation is the first of a new run
         self.terms: Terms | None = None
         self.solver: Solver | None = None
+        self.is_polished = False  # whether local searches supply the last digits
         self.age = 0  # points that this run has asked for
 
     def generation(self) -> Search[None]:
@@ -95,16 +96,18 @@ class GuidedPopulation:
         extent = self.extent()
         violation, f = rank = self.context.constraints.best(solver.V)[1]
         least, best_f = self._best_rank
+        least_gain, collapsed = (T("pg", 1e-4), T("pc", 3e-3)) if self.is_polished else (1e-9, COLLAPSED)
         scale = getattr(self.terms, "scale", [1.0])[0]
-        better = violation < 0.9 * least or (violation == 0 and f < best_f - T("ftol", 1e-9) * min(scale, abs(f)))
+        better = violation < 0.9 * least or (violation == 0 and f < best_f - least_gain * min(scale, abs(f)))
         if better or extent < 0.5 * self._extent:
             self._quiet = 0
             self._extent = min(extent, self._extent)
             self._best_rank = min(rank, self._best_rank)
         else:
             self._quiet += 1
-        collapsed = len(solver.X) > 1 and extent < COLLAPSED
-        return self._quiet > (3 if collapsed else T("pat", 25))
+        if len(solver.X) > 1 and extent < collapsed:
+            return self.is_polished or self._quiet > 3
+        return self._quiet > (T("ppat", 12) if self.is_polished else T("pat", 25))
 
 
 LEAST_SAMPLE = 5

@@ -76,6 +76,8 @@ class Schedule:
             return self._charge(start.kind, cost, False)
         self.survey.note_search(found)
         self._charge(start.kind, cost + found.work, self.survey.gained())
+        if start.kind == "polish":
+            self.population.is_polished = not found.stalled
         if self.searcher.needs_merit:
             self.population.adopt(found.point)
         multipliers, penalty = found.multipliers, found.penalty
@@ -97,7 +99,7 @@ class Schedule:
         least = T("least_share", 0.5) if self._population_first else -T("delay", 0.3)
         ratio = least + self._fruitless / T("L0", 1500)
         ratio = min(max(ratio, 0), 1 + T("most", 0.4) * min(self.context.space.n_var, 25))
-        self._allowance += cost * (ratio + T("rep", 20) * min(self.survey.repetition(), 1) ** 3)
+        self._allowance += cost * (ratio + T("rep", 20) * (self.survey.repetition() > 1))
 
     def _breed(self) -> Search[None]:
         population = self.population

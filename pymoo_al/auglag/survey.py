@@ -41,22 +41,22 @@ class Survey:
 
     def note_search(self, found: Found) -> None:
         self._quiet_searches += 1
-        rank = self.context.constraints.rank(found.point.values)
-        x = found.point.x
-        if found.bound_for is not None:  # a forecast must not displace what was really found
-            x, rank = found.bound_for[0], max((0.0, found.bound_for[1]), self.context.best_rank)
+        x, rank = found.point.x, self.context.constraints.rank(found.point.values)
+        radius, error = SAME_PLACE, self._tolerance(rank[1])
+        if (forecast := found.forecast) is not None:  # it must not displace what was really found
+            x, rank = forecast.x, max((0.0, forecast.f), self.context.best_rank)
+            radius += T("xe", 3) * min(forecast.x_error, 0.05)
+            error += T("fe", 0.1) * forecast.f_error
         elif not found.stalled:
             self._confirmed = min(self._confirmed, rank)
-        self._note_valley(self.context.space.to_unit(x), rank)
-
-    def _note_valley(self, place: Array, rank: Rank) -> None:
-        same = np.abs(self.places - place).max(1) < SAME_PLACE
+        place = self.context.space.to_unit(x)
+        same = np.abs(self.places - place).max(1) < radius
         if rank[0] > 0:
-            same |= np.abs(self.ranks[:, 0] - rank[0]) <= 1e-3 * rank[0]
+            same |= np.abs(self.ranks[:, 0] - rank[0]) <= 0.01 * rank[0]
         else:
-            same |= np.abs(self.ranks[:, 1] - rank[1]) <= self._tolerance(rank[1])
+            same |= (np.abs(self.ranks[:, 1] - rank[1]) <= error) & (self.ranks[:, 0] == 0)
         if same.any():
-            if not rank < tuple(self.ranks[known := same.argmax()]):
+            if forecast is not None or not rank < tuple(self.ranks[known := same.argmax()]):
                 return
             self.places[known], self.ranks[known] = place, rank
         else:
@@ -76,8 +76,8 @@ class Survey:
 
     def repetition(self) -> float:
         """1 once so many searches have ended in so few valleys that a new one is unlikely."""
-        needed = T("s0", 30) + T("s1", 2) * min(self.context.space.n_var, 20)
-        return self._quiet_searches / (needed + T("s2", 10) * len(self.places))
+        needed = T("s0", 40) + T("s1", 2) * min(self.context.space.n_var, 20)
+        return self._quiet_searches / (needed + T("s2", 5) * len(self.places))
 
     def settled(self) -> float:
         """1 once the starts only repeat known valleys, or whole populations find nothing better."""

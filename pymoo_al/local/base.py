@@ -7,13 +7,22 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
 
 
+class Forecast(NamedTuple):
+    """The minimum that a search was bound for when it gave up, and how far that may be off."""
+
+    x: Array
+    f: float
+    x_error: float  # as a share of the box
+    f_error: float
+
+
 class Found(NamedTuple):
     point: Point
     stalled: bool = False  # it ended at a kink, a jump or in noise, and not at a smooth minimum
     multipliers: Array | None = None
     penalty: float = 0.0
     work: float = 0.0  # its own computing, in evaluations of a cheap problem
-    bound_for: tuple[Array, float] | None = None  # x and f of the minimum, if it gave up before it
+    forecast: Forecast | None = None
 
 
 class LocalSearch(ABC):

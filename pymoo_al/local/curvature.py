@@ -37,7 +37,8 @@ def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     expected, seen = step @ Bs, step @ change
     if not (expected > 0 and np.isfinite(change).all()):
         return B
-    shrink = min(max(seen / expected, T("shr", 0.2)), 1.0) ** T("shp", 1.0)
+    shrink = min(max(seen / expected, T("shr", 0.1)), T("up1", 4.0))
+    shrink = shrink ** (T("shp", 1.0) if shrink < 1 else T("upp", 0.5))
     B, Bs, expected = shrink * B, shrink * Bs, shrink * expected
     if seen < 0.2 * expected:
         change = Bs + 0.8 * expected / (expected - seen) * (change - Bs)

@@ -6,10 +6,9 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.base import Found
+from pymoo_al.local.base import Forecast, Found
 from pymoo_al.local.cuts import Cuts
 from pymoo_al.local.experience import Experience
-from pymoo_al.local.frame import Frame
 from pymoo_al.local.landing import Landing
 from pymoo_al.local.line_search import Outcome, line_search
 from pymoo_al.local.model_step import PENALTY, ModelError
@@ -32,11 +31,12 @@ class End(enum.Enum):
 
 class Descent:
     def __init__(
-        self, frame: Frame, start: Point, experience: Experience, tolerance: float
+        self, slopes: Slopes, start: Point, experience: Experience, tolerance: float
     ) -> None:
+        frame = slopes.frame
         self.context, self.experience, self.tolerance = frame.context, experience, tolerance
         self.walker = Walker(frame, start)
-        self.slopes = Slopes(frame, experience.structure)
+        self.slopes = slopes
         self.cuts = Cuts(experience.kinked, frame.n)
         self.remedies = Remedies(self.walker, self.slopes, self.cuts, experience)
         self.n_iterations = self._n_slow = 0
@@ -67,7 +67,7 @@ class Descent:
         multipliers = walker.constraints.signed(self.steering.multipliers)
         work = WORK * self.n_iterations
         if end is End.OUTCLASSED:
-            return Found(walker.point, False, multipliers, PENALTY, work, self._bound_for)
+            return Found(walker.point, False, multipliers, PENALTY, work, self._forecast)
         if self.slopes.fresh and not self.cuts.kinked.any():
             self.context.offer_jacobian(walker.point.x, frame.user_jacobian(self.slopes.J))
         violation, f = walker.best_rank
@@ -91,7 +91,8 @@ class Descent:
             return None
         if self._is_outclassed(proposal, done):
             x = walker.frame.to_user(walker.u[None] + proposal.step)[0]
-            self._bound_for = x, walker.v[0] + proposal.plan.change(proposal.step)[0]
+            f = walker.v[0] + proposal.plan.change(proposal.step)[0]
+            self._forecast = Forecast(x, f, proposal.length, abs(proposal.promise))
             return End.OUTCLASSED
         outcome = Outcome(None, 0.0, None)
         if not done:
@@ -156,5 +157,6 @@ class Descent:
             yield from slopes.follow(old, trial, weights[1:] != 0)
         yield from self.remedies.note_slopes(troubled=share < 0.9)
         weights[self.cuts.crossed(step, trial.values - old.values, old_J, slopes.J)] = 0
+        steering.bends.add(step, slopes.J - old_J)
         along = measured_before if slopes.measured_along is None else slopes.measured_along
         steering.curvature.update(step, weights @ (slopes.J - old_J), along)

@@ -32,7 +32,7 @@ class Model:
     def solve(self, c: Array, multipliers: Array) -> tuple[Array, Array]:
         """The step and the new multipliers."""
         n, m, q = len(self._q), len(c), self._q
-        c = c + multipliers / PENALTY
+        exact, c = c, c + multipliers / PENALTY
         rows = np.flatnonzero(c + self._reach > 0)  # the others can't become active
         k = len(rows)
         normals = self._normals[np.concatenate([rows, np.arange(m, m + 2 * n)])]
@@ -58,7 +58,7 @@ class Model:
         found[rows] = dual[:k]
         # With little curvature the step is a difference of large terms, so refine it.
         A, free = self._A[found > 0], ~(at_high | at_low)
-        miss = (c - found / PENALTY)[found > 0] + A @ step
+        miss = exact[found > 0] + A @ step
         if free.any() and 1e-12 < np.abs(miss).max(initial=0) < 1e-5:
             step[free] -= np.linalg.lstsq(A[:, free], miss, rcond=1e-7)[0]
         return np.minimum(np.maximum(step, self._low), self._high), found

@@ -52,16 +52,18 @@ class Descents(Searcher):
 
     def search(self, x: Array, merit: Merit, reach: float) -> Search[Found | None]:
         frame = Frame(self.context, x)
-        if self.context.batch_size > 1 and frame.n and not self._given:
-            yield from Slopes(frame, self._experience.structure).foresee(frame.to_unit(x))
+        held = frame.movable.tobytes() + np.delete(x, frame.movable).tobytes()
+        if held != self._held:
+            self._experience, self._held = self._experience.elsewhere(), held
+        experience = self._experience
+        slopes = Slopes(frame, experience.structure)
+        if frame.n and not self._given:
+            yield from slopes.foresee(frame.to_unit(x))
         start = Point(x, (yield x[None])[0])
         if np.isnan(start.values[0]):
             return None
         if not frame.n:
             return Found(start)
         self._given = self.context.gradients(x) is not None
-        held = frame.movable.tobytes() + np.delete(x, frame.movable).tobytes()
-        if held != self._held:
-            self._experience, self._held = self._experience.elsewhere(), held
-        descent = Descent(frame, start, self._experience, self.settings.tolerance)
+        descent = Descent(slopes, start, experience, self.settings.tolerance)
         return (yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n))

@@ -24,6 +24,7 @@ class Slopes:
         self.measured_along: Array | None = None  # orthonormal directions, when not fresh
         self.step: float | None = None  # wider than the default, against noise
         self.central = False
+        self._foreseen: Array | None = None  # the entries that `foresee` left out
         self.lawless = False  # at kinks, laws hold only piece by piece
         self._drift, self._given = np.zeros(len(self.proven)), False
 
@@ -40,7 +41,8 @@ class Slopes:
         """The whole Jacobian."""
         frame, steps = self.frame, self._steps(point.x)
         self.fresh = self.audited = True
-        audit = audit or frame.context.batch_size > frame.n  # `foresee` has paid for it
+        foreseen, self._foreseen = self._foreseen, None
+        audit = audit or (foreseen is not None and not foreseen.any())
         self.measured_along, self._drift = None, np.zeros(len(self._drift))
         self.proven = np.zeros(len(self.proven), dtype=bool)
         given, u = diff.given_jacobian(frame, point.x), frame.to_unit(point.x)
@@ -51,6 +53,8 @@ class Slopes:
             self.J = yield from diff.central_differences(frame, point, steps)
         elif given is None and self._plain and self.structure and not audit:
             known, self.proven = self.structure.known(u, point.values)
+            if foreseen is not None and (known >= foreseen).all():
+                known = foreseen  # these differences have been paid for
             self.J = yield from self._by_groups(point, known, steps)
             self.audited = bool(self.proven.all() or not known[~self.proven].any())
         else:
@@ -79,11 +83,19 @@ class Slopes:
 
     def foresee(self, u: Array) -> Search[None]:
         """With workers to spare, a point shares its round with the differences around it."""
-        frame, context = self.frame, self.frame.context
-        if context.batch_size > frame.n and not self.central and not self._given:
-            X = frame.to_user(np.clip(u, 0.0, 1.0)[None])
-            around = diff.stencil(frame, frame.to_unit(X[0]), np.diag(self._steps(X[0])))
-            yield np.vstack([X, frame.to_user(around)])
+        frame, room, known = self.frame, self.frame.context.batch_size, self.structure.usually_known
+        self._foreseen = None
+        if room == 1 or self.central or self._given:
+            return
+        X = frame.to_user(np.clip(u, 0.0, 1.0)[None])
+        moves = np.diag(steps := self._steps(X[0]))
+        if known is None or not self._plain or frame.n < T("dense", 0.25) * room:
+            known = np.zeros((len(self.proven), frame.n), dtype=bool)
+        else:
+            moves = self._moves(known, steps)
+        if len(moves) < room * T("room", 2):
+            self._foreseen = known
+            yield np.vstack([X, frame.to_user(diff.stencil(frame, frame.to_unit(X[0]), moves))])
 
     def follow(self, old: Point, new: Point, active: Array) -> Search[None]:
         """Carry the Jacobian over a step, measuring only along the active constraints.
@@ -92,7 +104,7 @@ class Slopes:
         the constraints that bind.
         """
         frame, u = self.frame, self.frame.to_unit(new.x)
-        if not (self._plain and self.structure) or self._given or frame.context.batch_size > frame.n:
+        if not (self._plain and self.structure) or self._given or self._foreseen is not None:
             return (yield from self.measure(new))
         step = u - frame.to_unit(old.x)
         known, proven = self.structure.known(u, new.values)

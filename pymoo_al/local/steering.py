@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.local.bends import Bends
 from pymoo_al.local.curvature import Curvature
 from pymoo_al.local.cuts import Cuts
 from pymoo_al.local.model_step import ModelError
@@ -37,7 +38,7 @@ class Steering:
     """The multipliers, curvature and trust radius of one descent."""
 
     def __init__(self, walker: Walker, slopes: Slopes, cuts: Cuts, steep: Array, radius: float) -> None:
-        self._steep = steep
+        self._steep, self.bends = steep, Bends()
         self.walker, self.slopes, self.cuts, self.radius = walker, slopes, cuts, radius
         self.curvature = Curvature(slopes.J[0], radius)
         self.multipliers = np.zeros(len(walker.v) - 1)
@@ -52,6 +53,7 @@ class Steering:
     def propose(self, noise: Array) -> Proposal:
         """`noise` is that of each constraint."""
         walker, plan = self.walker, self._plan()
+        self._bend = 0 * walker.v
         c, shift = walker.v[1:], walker.capped(T("nk", 1.5) * noise)
         step, y = plan.solve(c + shift, self.multipliers)
         if (y * plan.sizes).max(initial=0) > INCONSISTENT * self.unit:
@@ -61,11 +63,27 @@ class Steering:
         merit = self._exact_penalty(plan, y, noise)
         base = merit(walker.v)
         promise = base - merit(walker.v + plan.change(step))
+        bend = self._bend = 0 * walker.v
+        if T("bend", 1) and self.bends and y.any() and not self.cuts.kinked.any() and np.abs(step).max() < T("blen", 2):
+            other = step
+            for _ in range(int(T("bit", 1))):
+                guess = self._second_order(other)
+                if np.abs(guess[1:] / plan.sizes).max() < 1e-12: break
+                other, z = plan.solve(c + shift + guess[1:], self.multipliers)
+                guess[0] = 0
+                gain = base - merit(walker.v + plan.change(other) + guess)
+                if not (np.linalg.norm(other - step) < T("bdev", 0.5) * np.linalg.norm(first := step) and gain > T("bgain", 0.1) * promise):
+                    break
+                bend, kept = guess, (other, gain, z)
+            if bend.any():
+                step, promise, z = kept
+                if T("bz", 0): y = z
+                self._bend = bend
         inside, depth = self._inside(plan, step, y), self._depth(step)
         if inside.any() or depth:
             inside = walker.capped(shift + inside)
-            other, _ = plan.solve(c + inside, self.multipliers, depth)
-            gain = base - merit(walker.v + plan.change(other))
+            other, _ = plan.solve(c + bend[1:] + inside, self.multipliers, depth)
+            gain = base - merit(walker.v + bend + plan.change(other))
             if np.linalg.norm(other - step) < 0.5 * np.linalg.norm(step) and gain > 0.5 * promise:
                 step, shift, promise = other, inside, gain
         return Proposal(plan, step, y, shift, merit, base, promise, False)
@@ -111,6 +129,13 @@ class Steering:
         expected = self._overshoot * ratio ** (2 if self.slopes.fresh else T("mp", 1.5))
         return np.minimum(T("mk", 2.0) * expected, T("mc", 0.05) * plan.sizes * length)
 
+    def _second_order(self, step: Array) -> Array:
+        slopes = self.slopes
+        bend = self.bends.along(step)
+        if slopes.proven.any():
+            bend = np.where(slopes.proven, slopes.structure.bends(step), bend)
+        return self.walker.constraints.one_sided_slopes(bend)
+
     def _depth(self, step: Array) -> float:
         """How far to keep off cuts and walls, whose curvature the model does not know."""
         if not (self.cuts.kinked[1:].any() or len(self.walker.frame.walls)):
@@ -144,7 +169,8 @@ class Steering:
 
     def took(self, proposal: Proposal, step: Array, share: float, change: Array) -> None:
         """Learn from a step that was accepted, and changed the one-sided values by `change`."""
-        self._overshoot = np.maximum(change - proposal.plan.change(step), 0.0)[1:]
+        error = change - proposal.plan.change(step) - T("bo", 1) * self._bend * share**2
+        self._overshoot = np.maximum(np.abs(error) if T("babs", 1) else error, 0.0)[1:]
         self._last_length = float(np.linalg.norm(step)) + 1e-300
         self.multipliers = self.multipliers + share * (proposal.multipliers - self.multipliers)
         reach = np.abs(step).max() * (T("kg", 2) if self.cuts.kinked.any() else T("rg", 3))

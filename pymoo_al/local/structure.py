@@ -19,6 +19,7 @@ EPSILON = np.finfo(float).eps
 class Structure:
     def __init__(self) -> None:
         self._samples: list[tuple[Array, Array, Array, Array]] = []
+        self.usually_known: Array | None = None  # at the last point in question
         self._groups: dict[bytes, list[Array]] = {}
 
     def __bool__(self) -> bool:
@@ -79,7 +80,8 @@ class Structure:
         proven &= ~self._refuted.any(1)
         # A row that claims to be known in full, and misses the value, has another law here.
         broken = ~proven & self._confirmed.all(1)
-        return (self._confirmed & ~broken[:, None]) | proven[:, None], proven
+        self.usually_known = (self._confirmed & ~broken[:, None]) | proven[:, None]
+        return self.usually_known, proven
 
     def hessian(self, weights: Array) -> Array:
         """Of a weighted sum of rows that are all proven."""
@@ -87,6 +89,10 @@ class Structure:
         cells = (np.arange(n) * n + self._parent).ravel()
         H = np.bincount(cells, (weights[:, None] * self._rate).ravel(), n * n).reshape(n, n)
         return 0.5 * (H + H.T)
+
+    def bends(self, move: Array) -> Array:
+        """The second-order term of each row."""
+        return 0.5 * (self._rate * move[self._parent]) @ move
 
     def groups(self, unknown: Array) -> list[Array]:
         """Columns that share no unknown row, and so one evaluation (Curtis, Powell and Reid)."""
