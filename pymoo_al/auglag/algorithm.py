@@ -126,7 +126,7 @@ class EMAugLag(AugLag):
         """
         algorithm = cls(**{"lagrangian": PublishedPHR(), "local_search": HookeJeeves(), **keywords})
         algorithm.inner = PublishedEM(pop_size)
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner, fresh_population=True))
+        return algorithm._as_published(PublishedLoop(max_outer, max_inner))
 
 
 class AFSAugLag(AugLag):
@@ -153,6 +153,6 @@ class AFSAugLag(AugLag):
             max_inner: The generations between two updates.
             **keywords: Those of `AugLag`.
         """
-        published = {"lagrangian": Hyperbolic(shrink=T("pshr", 0.3), band=1e-5), "local_search": None}
+        published = {"lagrangian": Hyperbolic(growth=2.0, shrink=0.5, band=1e-5), "local_search": None}
         algorithm = cls(pop_size, **{**published, **keywords})
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner, fresh_population=False))
+        return algorithm._as_published(PublishedLoop(max_outer, max_inner, T("focus", 0.5)))

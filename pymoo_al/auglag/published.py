@@ -11,6 +11,7 @@ from pymoo_al.core.search import Context, Generation, Point, Search
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.lagrangians import Lagrangian
 from pymoo_al.lagrangians.published_phr import tolerance_at
+from pymoo_al.tune import T
 from pymoo_al.local.base import LocalSearch
 
 
@@ -20,7 +21,7 @@ class PublishedLoop:
 
     max_outer: int
     max_inner: int
-    fresh_population: bool  # line 6; without it, one population lives through all subproblems
+    focus: float = 1.0  # the factor on the box of the next population, when feasibility improves
 
     def __post_init__(self) -> None:
         check_count("max_outer", self.max_outer)
@@ -34,15 +35,16 @@ class PublishedLoop:
         local_search: LocalSearch | None,
         x0: Array | None,
     ) -> Search[str]:
-        terms = None
+        terms, share, least = None, 1.0, np.inf
         for outer in range(1, self.max_outer + 1):
-            if terms is None or self.fresh_population:
-                solver = inner.solver(context, 0)
-                X = solver.first_points(x0)
-                V = yield X
-                terms = terms or start_terms(context, lagrangian, V)
-                solver.begin(X, V, terms.value)
-                yield Generation(solver.X, terms.penalty)
+            solver = inner.solver(context, 0)  # line 6
+            X = solver.first_points(x0)
+            if share < 1:
+                X[1:] = context.admit(x0 + share * (X[1:] - context.space.xl - context.space.width / 2))
+            V = yield X
+            terms = terms or start_terms(context, lagrangian, V)
+            solver.begin(X, V, terms.value)
+            yield Generation(solver.X, terms.penalty)
             for _ in range(self.max_inner):
                 yield from solver.generation(terms.value)
                 best = terms.value(solver.V).argmin()
@@ -52,14 +54,15 @@ class PublishedLoop:
                     solver.replace_best(found, terms.value)
                 yield Generation(solver.X, terms.penalty)
                 fitness = terms.value(solver.V)
-                if self.fresh_population and fitness.mean() - fitness.min() <= tolerance_at(outer):
+                if self.focus == 1 and fitness.mean() - fitness.min() <= tolerance_at(outer):
                     break  # line 5
             best = terms.value(solver.V).argmin()
             x0, values = solver.X[best].copy(), solver.V[best].copy()  # line 10
             if np.isnan(values[0]):
                 continue
             terms.update(values, values[None])
-            solver.rerank(terms.value)
+            if (violation := context.constraints.violation(values)) <= T("fv", 0.7) * least or violation < 1e-3:
+                share, least = share * self.focus, violation
             context.record(values, terms.penalty, terms.multipliers, penalties=terms.penalties)
             # The papers take a slightly infeasible iterate for an answer, and pymoo does not.
             if terms.converged and context.constraints.violation(values) == 0:

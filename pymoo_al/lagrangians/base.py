@@ -81,10 +81,10 @@ class ScaledTerms(Terms):
         self._worst = np.maximum(self._worst, self._sides(crowd)[:, 1:].max(0))
         self._worst = self.constraints.paired(self._worst)
         of_c = np.where(self._worst > 0, np.minimum(first[1:], T("wk", 1) * self._worst), first[1:])
-        self.scale = np.append(max(first[0], T("fk", 1) * (self._first_f - iterate[0])), of_c)
+        self.scale = np.append(max(first[0], self._first_f - iterate[0], T("keep", 0.3) * old[0]), of_c)
         # Multipliers learnt in a deep well would be absurd once the crowd has left it.
         fall = old[0] / self.scale[0]
-        return (fall if fall < 2 else 1.0) * self.scale[1:] / old[1:]
+        return (fall if fall < 1.3 else 1.0) * self.scale[1:] / old[1:]
 
     def _sides(self, V: Array) -> Array:
         return self.constraints.one_sided(V)

@@ -45,7 +45,7 @@ class Descent:
         walker, slopes, remedies, end = self.walker, self.slopes, self.remedies, None
         yield from remedies.first_slopes()
         self.steering = steering = Steering(walker, slopes, self.cuts, self.experience.steep, reach)
-        if reach < T("warm", 0) and self.experience.curvature is not None:
+        if reach < T("warm", 1) and self.experience.curvature is not None:
             steering.curvature.B = self.experience.curvature + T("wmix", 0.0) * steering.curvature.B
             steering.radius = min(1, reach * T("wrad", 1))
         try:
