@@ -18,7 +18,6 @@ from pymoo_al.inner.afs import AFS
 from pymoo_al.inner.em import EM, PublishedEM
 from pymoo_al.lagrangians import PHR, Hyperbolic, Lagrangian, PublishedPHR
 from pymoo_al.local import HookeJeeves, LocalSearch, QuasiNewton
-from pymoo_al.tune import T
 
 
 class AugLag(Driver):
@@ -85,7 +84,9 @@ class AugLag(Driver):
         inner = Inner(self.inner, self.problem, context.space)
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
         parts = (context, inner, self.lagrangian, self.local_search, self._start)
-        return Schedule(*parts).search() if self._published is None else self._published.search(*parts)
+        return (
+            Schedule(*parts).search() if self._published is None else self._published.search(*parts)
+        )
 
     def _as_published(self, loop: PublishedLoop) -> Any:
         if self.batch_size is not None:
@@ -153,6 +154,9 @@ class AFSAugLag(AugLag):
             max_inner: The generations between two updates.
             **keywords: Those of `AugLag`.
         """
-        published = {"lagrangian": Hyperbolic(growth=2.0, shrink=0.5, band=1e-5), "local_search": None}
+        published = {
+            "lagrangian": Hyperbolic(growth=2.0, shrink=0.5, band=1e-5),
+            "local_search": None,
+        }
         algorithm = cls(pop_size, **{**published, **keywords})
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner, T("focus", 0.5)))
+        return algorithm._as_published(PublishedLoop(max_outer, max_inner, focus=0.5))

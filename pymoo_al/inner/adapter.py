@@ -68,7 +68,7 @@ class Inner:
         rng = np.random.default_rng(0)
 
         def made_up(X: Array) -> Array:
-            if (X != np.round(X))[:, space.discrete].any():
+            if (np.round(X) != X)[:, space.discrete].any():
                 raise ValueError("It asks for fractions.")
             return rng.random((len(X), 1))
 

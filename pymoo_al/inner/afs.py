@@ -9,10 +9,9 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_number
 from pymoo_al.core.space import Space
 from pymoo_al.inner.swarm import Swarm, SwarmAlgorithm, bounce
-from pymoo_al.tune import T
 
 RANDOM, SEARCHING, CHASING, SWARMING = range(4)
-REACH = T("reach", 2.0)  # a fish may pass its target; moves that only approach would collapse
+REACH = 2.0  # a fish may pass its target; moves that only approach would collapse
 
 
 class School(Swarm):
@@ -50,13 +49,14 @@ class School(Swarm):
         )
         targets = U[np.where(chases, best, picked)]
         targets[swarms] = sees[swarms] @ U / sees[swarms].sum(1, keepdims=True)
-        toward = REACH * rng.random(U.shape if T("pc", 0) else (len(U), 1)) * (targets - U)
+        toward = REACH * rng.random((len(U), 1)) * (targets - U)
 
         # Differences between fish follow the shape of the valley that the school is in.
         wander = U[rng.permutation(len(U))] - U[rng.permutation(len(U))]
-        wander += T("iso", 0.01) * radius * rng.standard_normal(U.shape) / np.sqrt(U.shape[1])
-        wander *= rng.random((len(U), 1)) * np.minimum(1, radius / np.linalg.norm(wander, axis=1))[:, None]
-        toward += T("jit", 0.5) * wander
+        wander += 0.01 * radius * rng.standard_normal(U.shape) / np.sqrt(U.shape[1])
+        in_sight = np.minimum(1, radius / np.linalg.norm(wander, axis=1, keepdims=True))
+        wander *= rng.random((len(U), 1)) * in_sight
+        toward += 0.5 * wander
         trials = U + np.where((self.behaviours == RANDOM)[:, None], wander, toward)
         return bounce(U, trials)
 
@@ -80,8 +80,8 @@ class AFS(SwarmAlgorithm):
         self,
         pop_size: int | None = None,
         *,
-        visual: float = T("vis", 1.0),
-        crowding: float = T("crowd", 0.5),
+        visual: float = 1.0,
+        crowding: float = 0.5,
         sampling: Any = None,
         repair: Any = None,
         **pymoo_keywords: Any,

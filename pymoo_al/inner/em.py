@@ -1,21 +1,18 @@
 """The electromagnetism-like mechanism: better points attract, and worse ones repel."""
 
-
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
 from pymoo_al.inner.swarm import Swarm, SwarmAlgorithm, bounce
-from pymoo_al.tune import T
 
 MEMORY = 6  # generations whose successful settings are remembered
-LEADERS = T("lead", 0.2)  # the best share of the population, of which one attracts each point
+LEADERS = 0.2  # the best share of the population, of which one attracts each point
 
 
 def charges(fitness: Array, n_var: int) -> Array:
-    """Section 3 of Rocha and Fernandes. All are 1 on a flat population; a failed point's is least."""
+    """Section 3 of Rocha and Fernandes. All are 1 on a flat population. Failure gets the least."""
     worked = np.isfinite(fitness)
     if not worked.any():
         return np.ones(len(fitness))
@@ -56,12 +53,13 @@ class FewNeighbours(Swarm):
     """Each point is drawn to a leader and to one neighbour, and pushed away from a worse one.
 
     Forces grow with distance, so moves shrink with the population, and a move is kept only if it
-    pays. Its length and the share of coordinates it touches follow what has paid lately.
+    pays. Its length and the share of coordinates it touches follow what has paid lately, as in
+    Tanabe and Fukunaga's SHADE, a differential evolution, to which this is close.
     """
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
-        self._memory = np.tile([T("F0", 0.5), T("CR0", 0.5)], (MEMORY, 1))
+        self._memory = np.full((MEMORY, 2), 0.5)
         self._tried = self._memory[:0]
         self._retired: Array | None = None  # replaced members, which go on repelling
 
@@ -74,7 +72,6 @@ class FewNeighbours(Swarm):
         one = rng.integers(size, size=size)
         other = (one + rng.integers(1, max(2, len(everyone)), size=size)) % len(everyone)
         sign = np.where(standing[one] <= standing[other], 1.0, -1.0)[:, None]
-        if not T("sign", 1): sign = 1.0
         force = U[leader] - U + sign * (U[one] - everyone[other])
 
         usual = self._memory[rng.integers(MEMORY, size=size)]
@@ -91,10 +88,9 @@ class FewNeighbours(Swarm):
             gains = fitness[paid] - trial_fitness[paid]
             weights, (length, share) = gains / gains.max(), self._tried[paid].T
             learnt = weights @ length**2 / (weights @ length), weights @ share / weights.sum()
-            if T("lehmer", 0): learnt = learnt[0], weights @ share**2 / (weights @ share + 1e-300)
             self._memory = np.vstack([self._memory[1:], learnt])
             retired = U[paid] if self._retired is None else np.vstack([self._retired, U[paid]])
-            self._retired = retired[self.rng.permutation(len(retired))[: int(T("arc", 1) * len(U))]]
+            self._retired = retired[self.rng.permutation(len(retired))[: len(U)]]
         return super().select(U, fitness, trials, trial_fitness)
 
 
@@ -115,7 +111,7 @@ class EM(SwarmAlgorithm):
         return FewNeighbours(rng)
 
     def _size(self, n_var: int) -> int:
-        return int(min(T("p0", 20) + T("p1", 1.2) * n_var, 200))
+        return int(min(20 + 1.2 * n_var, 200))
 
 
 class PublishedEM(SwarmAlgorithm):

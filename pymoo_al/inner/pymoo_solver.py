@@ -22,7 +22,9 @@ MOST_ASKS = 1000  # in one generation, for an algorithm that never reports the e
 
 
 class PymooSolver(Solver):
-    def __init__(self, context: Context, template: Any, subproblem: Subproblem, restarts: int):
+    def __init__(
+        self, context: Context, template: Any, subproblem: Subproblem, restarts: int
+    ) -> None:
         super().__init__(context)
         self._restarts = restarts
         seed = int(context.rng.integers(1, 2**31))  # CMA-ES takes 0 as "unseeded"

@@ -59,5 +59,9 @@ class Solver(ABC):
     @abstractmethod
     def replace_best(self, point: Point, merit: Merit) -> None: ...
 
+    def leader(self, merit: Merit) -> Point:
+        best = merit(self.V).argmin()
+        return Point(self.X[best].copy(), self.V[best].copy())
+
     def rerank(self, merit: Merit) -> None:  # noqa: B027
         """The merit has changed."""

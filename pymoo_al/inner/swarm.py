@@ -49,6 +49,9 @@ def bounce(U: Array, trials: Array) -> Array:
 class SwarmAlgorithm(Algorithm):
     """Alone, it ranks points by pymoo's rule: feasible ones by f, the others by violation."""
 
+    pop: Any
+    opt: Any
+
     def __init__(
         self,
         pop_size: int | None = None,

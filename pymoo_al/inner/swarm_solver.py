@@ -6,9 +6,8 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.inner.solver import Solver, Subproblem
 from pymoo_al.inner.swarm import SwarmAlgorithm
-from pymoo_al.tune import T
 
-GROWTH = T("grow", 1.5)  # of a population of automatic size, at each restart
+GROWTH = 1.5  # of a population of automatic size, at each restart
 LARGEST = 400
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.tune import T
 
+FORGETTING = 0.3  # the fastest fall of f's scale in one update
 HUGE = 1e150  # values are capped here, so that sums and squares of them stay finite
 
 
@@ -80,8 +80,8 @@ class ScaledTerms(Terms):
         old, first = self.scale, self._first_scale
         self._worst = np.maximum(self._worst, self._sides(crowd)[:, 1:].max(0))
         self._worst = self.constraints.paired(self._worst)
-        of_c = np.where(self._worst > 0, np.minimum(first[1:], T("wk", 1) * self._worst), first[1:])
-        self.scale = np.append(max(first[0], self._first_f - iterate[0], T("keep", 0.3) * old[0]), of_c)
+        of_c = np.where(self._worst > 0, np.minimum(first[1:], self._worst), first[1:])
+        self.scale = np.append(max(first[0], self._first_f - iterate[0], FORGETTING * old[0]), of_c)
         # Multipliers learnt in a deep well would be absurd once the crowd has left it.
         fall = old[0] / self.scale[0]
         return (fall if fall < 1.3 else 1.0) * self.scale[1:] / old[1:]

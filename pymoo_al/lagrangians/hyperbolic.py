@@ -9,7 +9,6 @@ from pymoo_al.core.checks import check_number
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.lagrangians.base import Lagrangian, ScaledTerms
 from pymoo_al.lagrangians.phr import MAX_MULTIPLIER, PENALTY_RANGE
-from pymoo_al.tune import T
 
 LEAST_SMOOTHING = 1e-14
 PROGRESS = 0.5  # the share to which an error must fall to count as improved
@@ -47,10 +46,10 @@ class Hyperbolic(Lagrangian):
         band: Each equality becomes the two inequalities |h| <= band. None uses `eq_tol`.
     """
 
-    penalty: float = T("hpen", 1.0)
-    growth: float = T("hgro", 1.5)
-    smoothing: float = T("hsm", 0.1)
-    shrink: float = T("hshr", 0.7)
+    penalty: float = 1.0
+    growth: float = 1.5
+    smoothing: float = 0.1
+    shrink: float = 0.7
     band: float | None = None
 
     def __post_init__(self) -> None:
@@ -84,7 +83,7 @@ class HyperbolicTerms(ScaledTerms):
         self.delta = self.delta * self._rescale(iterate, crowd)
         c, C = self._scaled(iterate)[1:], self._scaled(crowd)[:, 1:]
         # A bend narrower than the population can't be resolved by it, and would make δ jump.
-        width = np.maximum(self.smoothing, T("hw", 3) * C.std(0))
+        width = np.maximum(self.smoothing, 3 * C.std(0))
         self._slopes = self.delta + self.tau * (1 + c / np.hypot(c, width))
         self.delta = self.constraints.netted(hyperbolic_multipliers(c, self.delta, self.tau, width))
         error = np.maximum(C.min(0), 0)

@@ -8,10 +8,11 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_number
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.lagrangians.base import Lagrangian, ScaledTerms
-from pymoo_al.tune import T
 
 PENALTY_RANGE = (1e-6, 1e14)
 MAX_MULTIPLIER = 1e12
+BALANCED, ONE_SIDED = 0.3, 0.8  # a crowd's lean: 0 when it straddles a constraint, and 1 at most
+RELIEF = 0.2  # a penalty falls at this share of the rate at which it grows
 
 
 def phr_term(c: Array, multipliers: Array, penalties: Array | float) -> Array:
@@ -37,9 +38,9 @@ class PHR(Lagrangian):
         damping: The share of the first-order multiplier step that is taken at each update.
     """
 
-    penalty: float = T("pen", 10.0)
-    growth: float = T("gro", 2.0)
-    damping: float = T("damp", 0.15)
+    penalty: float = 10.0
+    growth: float = 2.0
+    damping: float = 0.15
 
     def __post_init__(self) -> None:
         check_number("penalty", self.penalty)
@@ -76,10 +77,10 @@ class PHRTerms(ScaledTerms):
         """
         active = self.mu + self.rho * C.mean(0) > 0
         side = np.where(active, 2 * (C > 0).mean(0) - 1, 0.0)
-        self._drift += T("mem", 0.5) * (side - self._drift)
-        lean = self.constraints.paired(np.maximum(self._drift, -T("neg", 1) * self._drift))
-        balanced = self.constraints.paired(active) & (lean < T("dn", 0.3))
-        powers = np.where(lean > T("up", 0.8), 1.0, -T("dec", 0.2) * balanced)
+        self._drift += 0.5 * (side - self._drift)
+        lean = self.constraints.paired(np.abs(self._drift))
+        balanced = self.constraints.paired(active) & (lean < BALANCED)
+        powers = np.where(lean > ONE_SIDED, 1.0, -RELIEF * balanced)
         self.rho = np.clip(self.rho * self.settings.growth**powers, *PENALTY_RANGE)
 
     @property

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
 
@@ -18,7 +20,7 @@ class Forecast(NamedTuple):
 
 class Found(NamedTuple):
     point: Point
-    stalled: bool = False  # it ended at a kink, a jump or in noise, and not at a smooth minimum
+    stalled: bool = False  # it could not tell that the point is a feasible minimum
     multipliers: Array | None = None
     penalty: float = 0.0
     work: float = 0.0  # its own computing, in evaluations of a cheap problem

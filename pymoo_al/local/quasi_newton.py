@@ -8,10 +8,10 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_number
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, LocalSearch, Searcher
-from pymoo_al.local.descent import Descent
-from pymoo_al.local.experience import Experience
 from pymoo_al.local.frame import Frame
-from pymoo_al.local.slopes import Slopes
+from pymoo_al.local.sqp.descent import Descent
+from pymoo_al.local.sqp.experience import Experience
+from pymoo_al.local.sqp.slopes import Slopes
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,8 @@ class QuasiNewton(LocalSearch):
             check_count("max_iterations", self.max_iterations)
 
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
-        return (yield from self.searcher(context).search(start.x, merit, 1.0)).point
+        found = yield from self.searcher(context).search(start.x, merit, 1.0)
+        return start if found is None else found.point
 
     def searcher(self, context: Context) -> "Descents":
         return Descents(self, context)
@@ -47,7 +48,8 @@ class Descents(Searcher):
 
     def __init__(self, settings: QuasiNewton, context: Context) -> None:
         super().__init__(settings, context)
-        self._experience = Experience(np.zeros(1 + context.constraints.n_ieq, dtype=bool), np.zeros(context.space.n_var, dtype=bool))
+        kinked = np.zeros(1 + context.constraints.n_ieq, dtype=bool)
+        self._experience = Experience(kinked, steep=np.zeros(context.space.n_var, dtype=bool))
         self._held, self._given = b"", False
 
     def search(self, x: Array, merit: Merit, reach: float) -> Search[Found | None]:

@@ -23,7 +23,7 @@ class Walls:
         return self._normals, ((u - self._places) * self._normals).sum(1)
 
     def crossed(self, U: Array) -> Array:
-        return (U @ self._normals.T > (self._places * self._normals).sum(1) + 1e-12).any(1)
+        return ((self._places * self._normals).sum(1) + 1e-12 < U @ self._normals.T).any(1)
 
     def touched(self, u: Array) -> Array:
         normals, heights = self.at(u)

@@ -6,10 +6,10 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local import differences as diff
 from pymoo_al.local.frame import Frame
-from pymoo_al.local.structure import Structure
-from pymoo_al.tune import T
+from pymoo_al.local.sqp.plan import row_sizes
+from pymoo_al.local.sqp.structure import Structure
 
-MOST_DRIFT = T("drift", 0.3)  # the relative error at which a carried Jacobian is measured anew
+MOST_DRIFT = 0.3  # the relative error at which a carried Jacobian is measured anew
 
 
 class Slopes:
@@ -24,13 +24,14 @@ class Slopes:
         self.measured_along: Array | None = None  # orthonormal directions, when not fresh
         self.step: float | None = None  # wider than the default, against noise
         self.central = False
-        self._foreseen: Array | None = None  # the entries that `foresee` left out
         self.lawless = False  # at kinks, laws hold only piece by piece
-        self._drift, self._given = np.zeros(len(self.proven)), False
+        self.given = False  # by the problem
+        self._foreseen: Array | None = None  # the entries that `foresee` left out
+        self._drift = np.zeros(len(self.proven))
 
     def _steps(self, x: Array) -> Array:
         if self.step is not None:
-            return np.full(self.frame.n, self.step)
+            return np.full(self.frame.n, self.step * (3 if self.central else 1))
         return diff.default_steps(self.frame, x) * (300 if self.central else 1)
 
     @property
@@ -46,8 +47,8 @@ class Slopes:
         self.measured_along, self._drift = None, np.zeros(len(self._drift))
         self.proven = np.zeros(len(self.proven), dtype=bool)
         given, u = diff.given_jacobian(frame, point.x), frame.to_unit(point.x)
-        self._given = given is not None and not np.isnan(given).any()
-        if given is not None and self._given:
+        self.given = given is not None and not np.isnan(given).any()
+        if given is not None and self.given:
             self.J = given
         elif self.central:
             self.J = yield from diff.central_differences(frame, point, steps)
@@ -60,7 +61,7 @@ class Slopes:
         else:
             self.J = yield from diff.jacobian(frame, point, steps)
         if self.audited and self._plain and self.structure and not self.proven.any():
-            self.proven = self.structure.known(u, point.values)[1] & T("provaudit", 1).__bool__()
+            self.proven = self.structure.known(u, point.values)[1]
         if self._plain and (audit or not self.proven.all()):
             self.structure.learn(u, point.values, self.J, steps, self.audited)
 
@@ -85,15 +86,15 @@ class Slopes:
         """With workers to spare, a point shares its round with the differences around it."""
         frame, room, known = self.frame, self.frame.context.batch_size, self.structure.usually_known
         self._foreseen = None
-        if room == 1 or self.central or self._given:
+        if room == 1 or self.central or self.given:
             return
         X = frame.to_user(np.clip(u, 0.0, 1.0)[None])
         moves = np.diag(steps := self._steps(X[0]))
-        if known is None or not self._plain or frame.n < T("dense", 0.25) * room:
+        if known is None or not self._plain or 4 * frame.n < room:
             known = np.zeros((len(self.proven), frame.n), dtype=bool)
         else:
             moves = self._moves(known, steps)
-        if len(moves) < room * T("room", 2):
+        if len(moves) < 2 * room:
             self._foreseen = known
             yield np.vstack([X, frame.to_user(diff.stencil(frame, frame.to_unit(X[0]), moves))])
 
@@ -104,24 +105,24 @@ class Slopes:
         the constraints that bind.
         """
         frame, u = self.frame, self.frame.to_unit(new.x)
-        if not (self._plain and self.structure) or self._given or self._foreseen is not None:
+        if not (self._plain and self.structure) or self.given or self._foreseen is not None:
             return (yield from self.measure(new))
         step = u - frame.to_unit(old.x)
         known, proven = self.structure.known(u, new.values)
         error = new.values - old.values - self.J @ step
-        sizes = np.linalg.norm(self.J, axis=1) * np.linalg.norm(step)
+        sizes = row_sizes(self.J) * np.linalg.norm(step)
         self._drift += np.where(proven, 0.0, 2 * np.abs(error) / (sizes + 1e-300))
         along = np.where(known, 0.0, step)
-        # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
         predicted = self.structure.predict(u)
         error -= 0.5 * np.where(known, predicted - self.J, 0.0) @ step
-        gain = (T("alpha", 2.0) if self.fresh else 1.0) * error / np.maximum((along**2).sum(1), T("breg", 1e-3) * (step @ step) + 1e-300)
+        squares = np.maximum((along**2).sum(1), 1e-3 * (step @ step) + 1e-300)
+        # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
+        gain = (2.0 if self.fresh else 1.0) * error / squares
         J = np.where(known, predicted, self.J + gain[:, None] * along)
         tangents = _tangents(np.vstack([J[1:][active], frame.walls.touched(u)]), u)
         full_cost = len(self.structure.groups(~known))
-        drift = self._drift[np.append(True, active | (frame.context.constraints.excess(new.values) > 0))]
-        drift[0] *= T("fdrift", 1)
-        if full_cost <= len(tangents) + T("extra", 0) or not drift.max() <= MOST_DRIFT:
+        watched = np.append(True, active | (frame.context.constraints.excess(new.values) > 0))
+        if full_cost <= len(tangents) or not self._drift[watched].max() <= MOST_DRIFT:
             return (yield from self.measure(new))
         if len(tangents):
             length = np.sqrt(tangents**2 @ self._steps(new.x) ** 2)
@@ -138,7 +139,7 @@ def _tangents(normals: Array, u: Array) -> Array:
     free = (u > 1e-7) & (u < 1 - 1e-7)
     basis, normals = np.eye(free.sum()), normals[:, free]
     if normals.size:
-        normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+        normals = normals / row_sizes(normals)[:, None]
         _, sizes, basis = np.linalg.svd(normals)
         basis = basis[(sizes > 1e-8).sum() :]
     tangents = np.zeros((len(basis), len(u)))

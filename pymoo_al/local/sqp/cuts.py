@@ -4,11 +4,11 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.plan import row_sizes
-from pymoo_al.local.walker import Walker
-from pymoo_al.tune import T
+from pymoo_al.local.sqp.plan import row_sizes
+from pymoo_al.local.sqp.walker import Walker
 
-TURN = T("turn", 0.3)  # a gradient that changes by this share of itself may have crossed a kink
+TURN = 0.3  # a gradient that changes by this share of itself may have crossed a kink
+TOUCH = 0.15  # of the gap that a parabola would leave to its tangents
 
 
 class Cuts:
@@ -29,14 +29,13 @@ class Cuts:
         if trusted:
             self._seen = [*self._seen[-self._most :], self._last]
 
-    def find_kinks(self, walker: Walker, point: Point, J: Array, noise: Array) -> Search[Array]:
-        """The rows with a kink, not known already, between a point and the last Jacobian.
+    def find_kinks(self, walker: Walker, point: Point, J: Array, noise: Array) -> Search[None]:
+        """Mark the rows with a kink between a point and the last Jacobian.
 
         Where the two tangents meet, a kinked function touches them and a smooth one stays away.
         """
-        none = np.zeros(len(self.kinked), dtype=bool)
         if self._last is None:
-            return none
+            return
         last, before, old = self._last
         step, new = walker.frame.to_unit(point.x) - last, J[: len(old)]
         sizes = np.maximum(row_sizes(old), row_sizes(new))
@@ -44,19 +43,19 @@ class Cuts:
         change, bend = point.values[: len(old)] - before, (new - old) @ step
         meeting = (new @ step - change) / bend
         smooth_gap = np.abs(bend) * meeting * (1 - meeting) / 2
-        suspects = turned & ~self.kinked & (smooth_gap > 30 * noise[: len(old)] + 1e-6 * np.abs(bend))
-        suspects &= _bent(step, change, old, new, 0.02)
+        visible = smooth_gap > 30 * noise[: len(old)] + 1e-6 * np.abs(bend)
+        suspects = turned & visible & ~self.kinked & _bent(step, change, old, new)
         if not suspects.any():
-            return none
+            return
         share = meeting[suspects.argmax()]
         between = yield from walker.visit(last + share * step)
         gap = np.abs(between.values[: len(old)] - before - share * old @ step)
-        return suspects & (np.abs(meeting - share) < 0.01) & (gap < T("touch", 0.15) * smooth_gap)
+        self.kinked |= suspects & (np.abs(meeting - share) < 0.01) & (gap < TOUCH * smooth_gap)
 
     def crossed(self, step: Array, change: Array, old: Array, new: Array) -> Array:
         """The rows whose two ends of a step lie on different pieces."""
         (rows,) = np.nonzero(self.kinked)
-        return rows[_bent(step, change[rows], old[rows], new[rows], T("same", 0.01))] if len(rows) else rows
+        return rows[_bent(step, change[rows], old[rows], new[rows])] if len(rows) else rows
 
     def at(self, u: Array, values: Array) -> tuple[Array, Array, Array]:
         """For each cut: its row, how far it lies below that row's value at u, and its slope."""
@@ -67,11 +66,12 @@ class Cuts:
         away, Js = u - U, Js[:, rows]
         gaps = np.abs(values[rows] - V[:, rows] - np.einsum("krn,kn->kr", Js, away))
         # A far cut that passes through here by chance must not block the way.
-        gaps = np.maximum(gaps, T("far", 1e-3) * np.linalg.norm(Js, axis=2) * (away**2).sum(1)[:, None])
+        least = 1e-3 * np.linalg.norm(Js, axis=2) * (away**2).sum(1)[:, None]
+        gaps = np.maximum(gaps, least)
         other = away.any(1)
         return np.tile(rows, other.sum()), gaps[other].ravel(), Js[other].reshape(-1, len(u))
 
 
-def _bent(step: Array, change: Array, old: Array, new: Array, share: float) -> Array:
+def _bent(step: Array, change: Array, old: Array, new: Array) -> Array:
     """The trapezoid rule is exact for a parabola, however much its gradient turns."""
-    return np.abs(change - 0.5 * (old + new) @ step) > share * np.abs((new - old) @ step)
+    return np.abs(change - 0.5 * (old + new) @ step) > 0.015 * np.abs((new - old) @ step)

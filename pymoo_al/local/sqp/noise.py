@@ -8,8 +8,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.differences import probe
 from pymoo_al.local.frame import Frame
-from pymoo_al.local.plan import row_sizes
-from pymoo_al.tune import T
+from pymoo_al.local.sqp.plan import row_sizes
 
 LADDER = 1.37 * 10.0 ** np.arange(-8, -1)  # not round numbers, which could match a grid
 CLEAN = 1e-3  # slopes at two scales that agree this well are the function's own
@@ -25,7 +24,11 @@ class Noise(NamedTuple):
 
     def at(self, J: Array) -> Array:
         """Rounded inputs make less noise where the slopes are gentler."""
-        return self.sizes if self.slopes is None else self.sizes * np.minimum(row_sizes(J) / self.slopes, 1)
+        return (
+            self.sizes
+            if self.slopes is None
+            else self.sizes * np.minimum(row_sizes(J) / self.slopes, 1)
+        )
 
 
 def is_clean(frame: Frame, point: Point, J: Array) -> Search[bool]:
@@ -50,7 +53,6 @@ def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
         return None
     rung = int(np.log(gaps[:, noisy] + 1e-12).mean(1).argmin())
     step = float(np.sqrt(LADDER[rung] * LADDER[rung + 1]))
-    step = min(step, T("nstep", 1.0))
     return Noise(step, (yield from noise_sizes(frame, point, step)))
 
 

@@ -8,15 +8,17 @@ function's value at the point in question. Only the remaining entries cost evalu
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.tune import T
 
 TOLERANCE = 2e-6  # relative; a forward difference is good to about a hundredth of this
-APART = T("apart", 0.02)  # samples closer than this share of the box would fit any law
+APART = 0.02  # samples closer than this share of the box would fit any law
 MOST_SAMPLES = 6
 EPSILON = np.finfo(float).eps
 
 
 class Structure:
+    _refuted: Array  # like the laws, it exists from the first sample on
+    _rate: Array
+
     def __init__(self) -> None:
         self._samples: list[tuple[Array, Array, Array, Array]] = []
         self.usually_known: Array | None = None  # at the last point in question
@@ -27,9 +29,10 @@ class Structure:
 
     def learn(self, u: Array, values: Array, J: Array, steps: Array, audited: bool) -> None:
         """Take a Jacobian. An audited one owes nothing to the laws, and so can refute them."""
-        error = TOLERANCE * np.abs(J).max(1, keepdims=True) + 30 * EPSILON * (
-            np.abs(values)[:, None] + np.abs(J).sum(1, keepdims=True)
-        ) / steps
+        error = (
+            TOLERANCE * np.abs(J).max(1, keepdims=True)
+            + 30 * EPSILON * (np.abs(values)[:, None] + np.abs(J).sum(1, keepdims=True)) / steps
+        )
         error = np.where(J == 0, 0.0, error)
         if self._samples:
             wrong = self._confirmed & (np.abs(self.predict(u) - J) > 3 * (error + self._error))

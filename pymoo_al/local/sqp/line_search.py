@@ -6,14 +6,13 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.slopes import Slopes
-from pymoo_al.local.steering import Proposal
-from pymoo_al.local.walker import Walker
-from pymoo_al.tune import T
+from pymoo_al.local.sqp.plan import Proposal
+from pymoo_al.local.sqp.slopes import Slopes
+from pymoo_al.local.sqp.walker import Walker
 
 SUFFICIENT = 1e-4  # Armijo's share of the promised fall
-CORRECTIONS = int(T("soc", 2))
-UNLUCKY = 2  # failed points that may be chance; more mean a failing region
+CORRECTIONS = 2
+MOST_FAILED = 3  # points; one is bad luck, and more are a failing region
 
 
 class Outcome(NamedTuple):
@@ -21,13 +20,19 @@ class Outcome(NamedTuple):
     share: float  # of the step
     rejected: Point | None  # the nearest point that was no good
 
+    @property
+    def failed(self) -> bool:
+        return self.rejected is not None and bool(np.isnan(self.rejected.values[0]))
+
 
 def line_search(
-    walker: Walker, slopes: Slopes, proposal: Proposal, tries: int, shortest: float, slack: float
+    walker: Walker, slopes: Slopes, proposal: Proposal, shortest: float, slack: float
 ) -> Search[Outcome]:
     """`shortest` is the least move worth trying, and `slack` the error in the merit."""
     base, promise, length = proposal.base, proposal.promise, proposal.length
-    share, rejected, excess, n_failed = 1.0, None, None, 0
+    share, rejected, n_failed = 1.0, None, 0
+    excess: float | None = None
+    tries = 10 if slopes.fresh else 2
     while tries > 0 and promise > 0:
         u = walker.u + share * proposal.step
         yield from slopes.foresee(u)
@@ -39,19 +44,19 @@ def line_search(
         if np.isnan(value):
             n_failed += 1
             rejected = trial if n_failed > 1 else rejected
-            if n_failed > UNLUCKY + 1 or (n_failed >= UNLUCKY and len(walker.frame.walls.touched(walker.u))):
+            if n_failed > (1 if len(walker.frame.walls.touched(walker.u)) else MOST_FAILED):
                 break
-            share *= 0.999 if n_failed <= UNLUCKY - 1 else 0.3
+            share *= 0.999 if n_failed == 1 else 0.3
             continue
         rejected, tries = trial, tries - 1
-        if excess is None and share > 0.99 and (w[1:] > 0).any() and shortest < np.inf:
-            if corrected := (yield from _correct(walker, slopes, proposal, w, wanted)):
-                return Outcome(corrected, 1.0, None)
+        spoilt = excess is None and share > 0.99 and (w[1:] > 0).any() and shortest < np.inf
+        if spoilt and (corrected := (yield from _correct(walker, slopes, proposal, w, wanted))):
+            return Outcome(corrected, 1.0, None)
         last, excess = excess, (value - base) / share + promise
         # Curvature would have made the excess fall with the step.
-        if last is not None and excess > 0.7 * last and share * length < T("lsq", 0.01):
+        if last is not None and excess > 0.7 * last and share * length < 0.01:
             break
-        share *= min(max(0.5 * promise / excess, T("minshare", 0.1)), 0.5)
+        share *= min(max(0.5 * promise / excess, 0.1), 0.5)
         if share * length < shortest:
             break
     return Outcome(None, 0.0, rejected)

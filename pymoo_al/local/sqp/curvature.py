@@ -3,15 +3,16 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.plan import row_sizes
-from pymoo_al.tune import T
+from pymoo_al.local.sqp.plan import row_sizes
+
+SCALING = (0.1, 4.0)  # the range of the ratio by which one step may rescale the whole model
 
 
 class Curvature:
-    def __init__(self, slope: Array, reach: float) -> None:
-        """At first it is such that f's slope alone gives a step of length `reach`."""
+    def __init__(self, slope: Array, reach: float, B: Array | None) -> None:
+        """With no `B`, it is such that f's slope alone gives a step of length `reach`."""
         self.first_slope = float(row_sizes(slope[None])[0])
-        self.B = T("B0", 1.0) * self.first_slope / reach * np.eye(len(slope))
+        self.B = self.first_slope / reach * np.eye(len(slope)) if B is None else B
         self.n_updates = 0
 
     @property
@@ -19,11 +20,12 @@ class Curvature:
         return float(self.B.diagonal().mean())
 
     def take_exact(self, H: Array, normals: Array, unit: float) -> None:
-        self.B = convexified(H, normals, unit * max(T("least", 0.1) ** (1 + self.n_updates), 1e-4))
+        """Flat directions get less curvature with each step, so the first steps stay short."""
+        self.B = convexified(H, normals, unit * max(0.1 ** (1 + self.n_updates), 1e-4))
 
     def update(self, step: Array, change: Array, along: Array | None) -> None:
-        """`change` is that of the gradient. If it was measured only `along` some rows, trust those."""
-        if along is not None and np.linalg.norm(along @ step) > T("tang", 0.5) * np.linalg.norm(step):
+        """`change` is that of the gradient, which may have been measured only `along` some rows."""
+        if along is not None and np.linalg.norm(along @ step) > 0.5 * np.linalg.norm(step):
             expected = self.B @ step
             change = expected + (along @ (change - expected)) @ along
         scale = self.typical  # keeps the products finite for values near 1e300
@@ -37,9 +39,9 @@ def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     expected, seen = step @ Bs, step @ change
     if not (expected > 0 and np.isfinite(change).all()):
         return B
-    shrink = min(max(seen / expected, T("shr", 0.1)), T("up1", 4.0))
-    shrink = shrink ** (T("shp", 1.0) if shrink < 1 else T("upp", 0.5))
-    B, Bs, expected = shrink * B, shrink * Bs, shrink * expected
+    ratio = min(max(seen / expected, SCALING[0]), SCALING[1])
+    factor = min(ratio, np.sqrt(ratio))
+    B, Bs, expected = factor * B, factor * Bs, factor * expected
     if seen < 0.2 * expected:
         change = Bs + 0.8 * expected / (expected - seen) * (change - Bs)
     B = B - np.outer(Bs, Bs / expected) + np.outer(change, change / (step @ change))

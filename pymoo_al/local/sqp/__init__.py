@@ -1,0 +1,1 @@
+"""The insides of `QuasiNewton`. Start at `descent`."""
