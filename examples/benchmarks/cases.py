@@ -135,7 +135,9 @@ def worst(case: Case) -> Case:
 
 def rounded_inputs(case: Case) -> Case:
     grid = 2e-6 * (case.xu - case.xl)
-    return case.changed(lambda X: case.values(case.xl + np.round((X - case.xl) / grid) * grid), 1e-3)
+    return case.changed(
+        lambda X: case.values(case.xl + np.round((X - case.xl) / grid) * grid), 1e-3
+    )
 
 
 def single_precision(case: Case) -> Case:

@@ -73,7 +73,7 @@ class Survey:
 
     def note_run(self, worked: bool) -> None:
         """A population has run its course. One in which every point failed has seen little."""
-        self._quiet_runs += 1.0 if worked else 0.05
+        self._quiet_runs += 1.0 if worked else 0.1
 
     @property
     def _is_confirmed(self) -> bool:

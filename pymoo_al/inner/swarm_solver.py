@@ -19,7 +19,8 @@ class SwarmSolver(Solver):
         self._algorithm, self._subproblem, self._restarts = algorithm, subproblem, restarts
         self._swarm = algorithm._swarm(context.rng, context.space)
         grown = algorithm._size(context.space.n_var) * GROWTH ** min(restarts, 20)
-        self._size = algorithm.pop_size or int(min(grown, LARGEST))
+        rounds = -(-int(min(grown, LARGEST)) // context.batch_size)
+        self._size = algorithm.pop_size or rounds * context.batch_size
 
     def first_points(self, x0: Array | None) -> Array:
         context, initialization = self.context, self._algorithm.initialization
