@@ -49,7 +49,7 @@ class Schedule:
             self._queue.append(Start("x0", context.admit(x0[None])[0]))
         self._allowance = 0.0  # evaluations that the population is owed
         self._fruitless = 0.0
-        self._polish_at = 0.0
+        self._polish_at, self._polished = 0.0, np.empty(0)
         self._breeding = False
         self._ends: list[Array] = []
 
@@ -123,7 +123,10 @@ class Schedule:
         if population.finished:
             self.survey.note_run(worked)
         settled = self.survey.settled()
-        if self.searcher and worked and (population.finished or population.age >= self._polish_at):
+        is_due = population.finished or population.age >= self._polish_at
+        is_new = not (self._roams and np.array_equal(leader.x, self._polished))
+        if self.searcher and worked and is_due and is_new:
+            self._polished = leader.x
             self._queue.append(Start("polish", leader.x, max(population.extent(), 1e-3)))
             self._polish_at, settled = POLISH_SPACING * population.age, min(settled, 0.99)
         yield Generation(population.solver.X, population.terms.penalty, settled)

@@ -22,6 +22,7 @@ from pymoo_al.local.sqp.walker import Walker
 EPSILON = np.finfo(float).eps
 WORK = 0.5  # one iteration's computing, in evaluations
 MOST_SLOW_STEPS = 8  # in a row, that each take less than 1 % off the violation
+RESOLUTION = 1e-7  # over a shorter step, differences change by their own errors
 NEARLY_THERE = 0.1  # the longest step from which the minimum can be forecast
 
 
@@ -38,7 +39,7 @@ class Descent:
         self.context, self.experience, self.tolerance = frame.context, experience, tolerance
         self.walker, self.slopes = Walker(frame, start), slopes
         self.cuts = Cuts(experience.kinked, frame.n)
-        self.steering = Steering(self.walker, slopes, self.cuts, experience.steep)
+        self.steering = Steering(self.walker, slopes, self.cuts, experience)
         self.remedies = Remedies(self.steering, experience)
         self._n_iterations = self._n_slow = 0
         self._on_probation = False
@@ -77,8 +78,8 @@ class Descent:
             yield from remedies.measure(audit=slopes.fresh or done)
         elif proposal.restoring and done:
             return End.STALLED
-        elif done or (proposal.promise < 1e3 * least and not proposal.restoring):
-            return None if (yield from remedies.look_closer()) else End.CONVERGED
+        elif done or (proposal.promise < 100 * least and not proposal.restoring):
+            return None if (yield from remedies.look_closer(1e3 * least)) else End.CONVERGED
         elif not (yield from remedies.after_failure(proposal, outcome)):
             return End.STALLED
         return None
@@ -142,7 +143,8 @@ class Descent:
         steering.aim.learn(proposal, step, walker.v - old_v, slopes.J - old_J)
         weights[self.cuts.crossed(step, trial.values - old.values, old_J, slopes.J)] = 0
         along = measured_before if slopes.measured_along is None else slopes.measured_along
-        steering.curvature.update(step, weights @ (slopes.J - old_J), along)
+        if slopes.given or np.abs(step).max() > RESOLUTION:
+            steering.curvature.update(step, weights @ (slopes.J - old_J), along)
 
     def _land(self) -> Search[None]:
         landing = Landing(self.walker, self.slopes.J, self.cuts, self.remedies.noise)

@@ -43,7 +43,8 @@ def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
     direction = _inward(frame, point)
     made, changes = yield from probe(frame, point, np.outer(LADDER, direction))
     slopes = changes / (made @ direction / (direction @ direction))[:, None]
-    slopes = slopes[:, np.isfinite(slopes).all(0) & (changes != 0).any(0)]
+    usable = np.isfinite(slopes).all(0) & (changes != 0).any(0)
+    slopes = slopes[:, usable]
     size = np.maximum(np.abs(slopes[1:]), np.abs(slopes[:-1]))
     gaps = np.where(size > 0, np.abs(np.diff(slopes, axis=0)) / size, 1.0)
     # Curvature makes the gap grow with the scale, and noise makes it fall.
@@ -51,19 +52,21 @@ def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
     noisy |= (slopes[0] == 0) & (slopes[-2] != 0)
     if not noisy.any():
         return None
-    rung = int(np.log(gaps[:, noisy] + 1e-12).mean(1).argmin())
+    rung = int(np.log(np.maximum(gaps[:, noisy], 1e-5)).mean(1).argmin())
     step = float(np.sqrt(LADDER[rung] * LADDER[rung + 1]))
-    return Noise(step, (yield from noise_sizes(frame, point, step)))
+    sizes = yield from noise_sizes(frame, point, step)
+    # A kink right at the point also spoils the finest scale, but leaves the rest clean.
+    felt = sizes[usable][noisy] > 0.1 * CLEAN * LADDER[0] * np.abs(slopes[rung + 1, noisy])
+    return Noise(step, sizes) if felt.any() else None
 
 
 def noise_sizes(frame: Frame, point: Point, step: float) -> Search[Array]:
     """Over a stretch this short the function is a parabola, and what is left is noise."""
     direction = _inward(frame, point)
-    moves = np.outer(frame.context.rng.uniform(0.02, 0.5, 7) * step, direction)
+    moves = np.outer(frame.context.rng.uniform(0.05, 0.5, 8) * step, direction)
     made, changes = yield from probe(frame, point, moves)
     worked = np.isfinite(changes).all(1)
-    along = np.append(made[worked] @ direction / step, 0.0)
-    changes = np.vstack([changes[worked], np.zeros(len(point.values))])
+    along, changes = made[worked] @ direction / step, changes[worked]
     basis = np.vander(along, 3)
     left = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
     return np.sqrt((left**2).sum(0) / max(1, len(along) - 3))

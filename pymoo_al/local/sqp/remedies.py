@@ -113,15 +113,12 @@ class Remedies:
         resolution = max(1e-9, 0.01 * (self.slopes.step or 0))
         return self._n_failures < MOST_FAILURES and length > resolution
 
-    def look_closer(self) -> Search[bool]:
+    def look_closer(self, promise: float) -> Search[bool]:
         """At what looks like the end: whether there is reason to go on."""
         if self.frame.walls.forget_far(self.walker.u, 1e-3):
             return True
-        if (
-            self.experience.noise
-            and not self.slopes.central
-            and self.is_competitive(10 * self.doubt)
-        ):
+        blurred = self.experience.noise or self.slopes.is_biased(self.steering.curvature.B)
+        if blurred and not self.slopes.central and self.is_competitive(10 * self.doubt + promise):
             yield from self._go_central()
             return True
         return False

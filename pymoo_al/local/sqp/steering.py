@@ -8,6 +8,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.aim import Aim
 from pymoo_al.local.sqp.curvature import Curvature
 from pymoo_al.local.sqp.cuts import Cuts
+from pymoo_al.local.sqp.experience import Experience
 from pymoo_al.local.sqp.model_step import ModelError
 from pymoo_al.local.sqp.plan import MARGIN, Limits, Plan, Proposal, row_sizes
 from pymoo_al.local.sqp.restoration import restoration
@@ -25,14 +26,15 @@ TO_STEEP_BOUND = 0.9  # the share of the way that one step may go
 class Steering:
     """The multipliers, curvature and trust radius of one descent."""
 
-    def __init__(self, walker: Walker, slopes: Slopes, cuts: Cuts, steep: Array) -> None:
-        self.walker, self.slopes, self.cuts, self._steep = walker, slopes, cuts, steep
+    def __init__(self, walker: Walker, slopes: Slopes, cuts: Cuts, experience: Experience) -> None:
+        self.walker, self.slopes, self.cuts, self.experience = walker, slopes, cuts, experience
         self.aim = Aim(walker, slopes)
 
     def restart(self, reach: float = 1.0, B: Array | None = None) -> None:
         self.curvature, self.radius = Curvature(self.slopes.J[0], reach, B), reach
         self.multipliers = self._weights = np.zeros(len(self.walker.v) - 1)
         self.unit = self.curvature.first_slope  # of f, for tolerances and for the model's scale
+        self.experience.steepest = max(self.experience.steepest, self.unit)
 
     def propose(self, noise: Array) -> Proposal:
         """`noise` is that of each constraint."""
@@ -61,14 +63,15 @@ class Steering:
         J, u = walker.constraints.one_sided_slopes(slopes.J), walker.u
         sizes = row_sizes(J)
         # At a minimum inside the box the slope vanishes, and the curvature gives the scale.
-        self.unit = max(sizes[0] * J[0].any(), 1e-3 * curvature.typical, 1e-300)
+        scale = min(curvature.typical, self.experience.steepest)
+        self.unit = max(sizes[0] * J[0].any(), 1e-3 * scale, 1e-300)
         weights = np.append(1.0, walker.constraints.signed(self.multipliers))
         if slopes.proven[weights != 0].all():
             active = np.append(False, self.multipliers > 0)
             bounds = np.eye(len(u))[(u <= 0) | (u >= 1)]
             normals = np.vstack([J[active] / sizes[active, None], bounds])
             curvature.take_exact(slopes.structure.hessian(weights), normals, self.unit)
-        room = np.where(self._steep[walker.frame.movable], TO_STEEP_BOUND, 1.0)
+        room = np.where(self.experience.steep[walker.frame.movable], TO_STEEP_BOUND, 1.0)
         limits = Limits(
             np.maximum(-room * u, -self.radius),
             np.minimum(room * (1 - u), self.radius),
