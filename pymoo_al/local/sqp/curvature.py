@@ -34,7 +34,7 @@ class Curvature:
 
 
 def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
-    """Powell's damped update, after a self-scaling that forgets a steep start quickly."""
+    """A damped update, after a self-scaling that forgets a steep start quickly."""
     Bs = B @ step
     expected, seen = step @ Bs, step @ change
     if not (expected > 0 and np.isfinite(change).all()):
@@ -43,7 +43,7 @@ def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     factor = min(ratio, np.sqrt(ratio))
     B, Bs, expected = factor * B, factor * Bs, factor * expected
     if seen < 0.2 * expected:
-        change = Bs + 0.8 * expected / (expected - seen) * (change - Bs)
+        change = 0.2 * Bs  # Powell's mixture would keep cross terms that blow the model up
     B = B - np.outer(Bs, Bs / expected) + np.outer(change, change / (step @ change))
     B.flat[:: len(B) + 1] *= 1 + 1e-12  # rounding must not cost it its definiteness
     return B

@@ -20,8 +20,8 @@ class Cuts:
         self._seen: list[tuple[Array, Array, Array]] = []
         self._last: tuple[Array, Array, Array] | None = None
 
-    def forget(self) -> None:
-        self.kinked[:], self._seen, self._last = False, [], None
+    def clear(self) -> None:
+        self._seen, self._last = [], None
 
     def add(self, u: Array, values: Array, J: Array, trusted: bool) -> None:
         size = len(self.kinked)

@@ -79,7 +79,9 @@ class Descent:
         elif proposal.restoring and done:
             return End.STALLED
         elif done or (proposal.promise < 100 * least and not proposal.restoring):
-            return None if (yield from remedies.look_closer(1e3 * least)) else End.CONVERGED
+            return (
+                None if (yield from remedies.look_closer(proposal, 1e3 * least)) else End.CONVERGED
+            )
         elif not (yield from remedies.after_failure(proposal, outcome)):
             return End.STALLED
         return None
@@ -109,7 +111,7 @@ class Descent:
             self.experience.rivals,
             self.context.best_rank,
         )
-        if proposal.restoring or not rivals:
+        if proposal.restoring or not rivals.n_ends:
             return None
         u, f = walker.u + proposal.step, walker.v[0] + proposal.plan.change(proposal.step)[0]
         length, doubt = proposal.length, abs(proposal.promise)
@@ -164,6 +166,8 @@ class Descent:
             self.context.offer_jacobian(walker.point.x, walker.frame.user_jacobian(self.slopes.J))
         slack = 1e-8 * steering.unit + 3 * self.remedies.doubt
         landed = end is End.CONVERGED and violation == 0 and f <= walker.v[0] + slack
+        experience.rivals.n_ends += 1
+        landed &= not self.remedies.is_hemmed_in
         if landed:
             experience.rivals.add(walker.u, f)
             if walker.best_rank <= self.context.best_rank:

@@ -27,6 +27,8 @@ class Remedies:
         self.frame, self.noise = self.walker.frame, np.zeros(len(self.walker.v))
         self._n_failures = self._n_walls = self._n_short = 0
         self._wished = 0.0  # the length of recent steps, before a wall cut them short
+        self._fresh_start_at = np.inf  # f
+        self.is_hemmed_in = False  # it has ended where a minimum can't be told for sure
         self._local_noise: Array | None = None
 
     @property
@@ -84,7 +86,9 @@ class Remedies:
         if (yield from self._suspect_noise()):
             self.steering.restart()
         elif self._n_short % CREEPING == 0:
-            yield from self._hunt(proposal, outcome.rejected)
+            at_wall = yield from self._hunt(proposal, outcome.rejected)
+            if not (at_wall or outcome.failed) and self._n_short > CREEPING:
+                yield from self._look_beyond(outcome.rejected)
 
     def after_failure(self, proposal: Proposal, outcome: Outcome) -> Search[bool]:
         """After a failed line search with sound derivatives: whether there is a way on."""
@@ -113,9 +117,21 @@ class Remedies:
         resolution = max(1e-9, 0.01 * (self.slopes.step or 0))
         return self._n_failures < MOST_FAILURES and length > resolution
 
-    def look_closer(self, promise: float) -> Search[bool]:
+    def look_closer(self, proposal: Proposal, promise: float) -> Search[bool]:
         """At what looks like the end: whether there is reason to go on."""
         if self.frame.walls.forget_far(self.walker.u, 1e-3):
+            return True
+        f, steering = self.walker.v[0], self.steering
+        hindered = self.cuts.kinked.any() or proposal.length > 0.5 * steering.radius
+        hindered |= self.slopes.central and not self.experience.noise
+        self.is_hemmed_in = bool(hindered or len(self.frame.walls.touched(self.walker.u)))
+        has_gained = f < self._fresh_start_at - promise - self.doubt
+        if hindered and has_gained and self.is_competitive(self.doubt + 100 * promise):
+            # Stale cuts, a shrunken radius or a poor model can stop a descent short.
+            self._fresh_start_at, self._n_failures = f, 0
+            self.cuts.clear()
+            steering.restart(0.03)
+            yield from self.note_slopes()
             return True
         blurred = self.experience.noise or self.slopes.is_biased(self.steering.curvature.B)
         if blurred and not self.slopes.central and self.is_competitive(10 * self.doubt + promise):
@@ -142,7 +158,8 @@ class Remedies:
         if (noise := (yield from measure_noise(self.frame, point))) is None:
             return False
         experience.noise, experience.rivals = noise, Rivals()
-        self.cuts.forget()
+        self.cuts.clear()
+        self.cuts.kinked[:] = False
         yield from self.measure()
         experience.noise = noise.relative_to(self.slopes.J)
         return True

@@ -15,16 +15,15 @@ class Rivals:
     def __init__(self) -> None:
         self._minima: list[tuple[Array, float]] = []
         self.caution = 3.0  # a descent may still gain this many times what its model promises
-        self._n_verdicts = 0
-
-    def __bool__(self) -> bool:
-        return bool(self._minima)
+        self.n_ends = self._n_verdicts = 0
 
     def add(self, u: Array, f: float) -> None:
         self._minima = [*self._minima[1 - REMEMBERED :], (u, f)]
 
     def knows(self, u: Array, f: float) -> bool:
         """Whether a minimum has been found here that is better than f."""
+        if not self._minima:
+            return False
         places, values = (np.array(part) for part in zip(*self._minima))
         return bool(((np.abs(places - u).max(1) < SAME_PLACE) & (values < f)).any())
 

@@ -19,7 +19,7 @@ INCONSISTENT = 1e4  # scaled multipliers above this mean that no step meets the 
 WEIGHT = 1.5  # of a violation in the merit, over its multiplier
 LEAST_WEIGHT = 0.3  # scaled; a constraint that looks far away can still be hit hard
 NOISE_MARGIN = 1.5  # standard deviations
-PROXIMITY = 0.3  # curvature added at kinks, where cuts alone would send each step to a corner
+PROXIMITY = 0.1  # curvature added at kinks, where cuts alone would send each step to a corner
 TO_STEEP_BOUND = 0.9  # the share of the way that one step may go
 
 

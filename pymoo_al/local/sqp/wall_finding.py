@@ -23,6 +23,9 @@ def find_wall(
     ring = RING * np.abs(bracket.way).max()
     if not (yield from bracket.close_in(ring / 2**HALVINGS)):
         return False
+    further = np.outer([0.3, 0.6, 1.0], ring * bracket.way / np.abs(bracket.way).max())
+    if not (yield from bracket.probe(further)).all():  # points that fail at random make no wall
+        return False
     normal = yield from _normal(bracket, ring)
     if not normal.any():
         return False
