@@ -40,6 +40,7 @@ class AugLag(Driver):
     """
 
     _shared = ("inner",)
+    _schedule = Schedule
 
     def __init__(
         self,
@@ -85,7 +86,9 @@ class AugLag(Driver):
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
         parts = (context, inner, self.lagrangian, self.local_search, self._start)
         return (
-            Schedule(*parts).search() if self._published is None else self._published.search(*parts)
+            self._schedule(*parts).search()
+            if self._published is None
+            else self._published.search(*parts)
         )
 
     def _as_published(self, loop: PublishedLoop) -> Any:

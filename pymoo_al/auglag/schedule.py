@@ -105,10 +105,12 @@ class Schedule:
             return
         self.starts.charge(kind, cost, gained)
         self._fruitless = (self._fruitless + cost) * (FORGIVENESS if gained else 1)
+        self._allowance += cost * self._population_ratio()
+
+    def _population_ratio(self) -> float:
         ratio = (DELAYED_RATIO if self._delayed else FIRST_RATIO) + self._fruitless / PATIENCE
         most = 1 + 0.4 * min(self.context.space.n_var, 25)  # starts stay useful in few dimensions
-        ratio = min(max(ratio, 0), most) + SPENT_RATIO * (self.survey.repetition() > 1)
-        self._allowance += cost * ratio
+        return min(max(ratio, 0), most) + SPENT_RATIO * (self.survey.repetition() > 1)
 
     def _breed(self) -> Search[None]:
         population = self.population
