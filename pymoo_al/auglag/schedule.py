@@ -16,11 +16,11 @@ from pymoo_al.local.base import Found
 # The population gets a number of evaluations for each one that a local search spends. That ratio
 # starts at FIRST_RATIO, or below zero if the population is ours to delay, and it rises by one with
 # every PATIENCE evaluations that find nothing better.
-FIRST_RATIO, DELAYED_RATIO = 0.5, -0.3
-PATIENCE = 1500
+FIRST_RATIO, DELAYED_RATIO = 0.5, -0.5
+PATIENCE = 1200
 FORGIVENESS = 0.7  # the factor on those evaluations when a search does find something
 SPENT_RATIO = 20  # added once the starts only repeat themselves
-POLISH_SPACING = 1.5  # the factor on a run's age between two local searches from its leader
+POLISH_SPACING = 2.0  # the factor on a run's age between two local searches from its leader
 SHOWN = 20  # the ends of local searches that stand in for a population until there is one
 
 
@@ -100,16 +100,13 @@ class Schedule:
         return Generation(shown, found.penalty, self.survey.settled())
 
     def _charge(self, kind: str, cost: float, gained: bool) -> None:
-        if kind == "polish":
-            self._allowance -= cost
-            return
         self.starts.charge(kind, cost, gained)
         self._fruitless = (self._fruitless + cost) * (FORGIVENESS if gained else 1)
         self._allowance += cost * self._population_ratio()
 
     def _population_ratio(self) -> float:
         ratio = (DELAYED_RATIO if self._delayed else FIRST_RATIO) + self._fruitless / PATIENCE
-        most = 1 + 0.4 * min(self.context.space.n_var, 25)  # starts stay useful in few dimensions
+        most = 3 + 0.3 * min(self.context.space.n_var, 25)  # starts stay useful in few dimensions
         return min(max(ratio, 0), most) + SPENT_RATIO * (self.survey.repetition() > 1)
 
     def _breed(self) -> Search[None]:
@@ -125,7 +122,9 @@ class Schedule:
         if population.finished:
             self.survey.note_run(worked)
         settled = self.survey.settled()
-        is_due = population.finished or population.age >= self._polish_at
+        # Once the starts only repeat themselves, so would those from a young population.
+        pointless = self._roams and self.survey.repetition() > 1
+        is_due = population.finished or (population.age >= self._polish_at and not pointless)
         is_new = not (self._roams and np.array_equal(leader.x, self._polished))
         if self.searcher and worked and is_due and is_new:
             self._polished = leader.x

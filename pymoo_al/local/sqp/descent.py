@@ -20,7 +20,7 @@ from pymoo_al.local.sqp.steering import Steering
 from pymoo_al.local.sqp.walker import Walker
 
 EPSILON = np.finfo(float).eps
-WORK = 0.5  # one iteration's computing, in evaluations
+WORK = 2.0  # one iteration's computing, in evaluations
 MOST_SLOW_STEPS = 8  # in a row, that each take less than 1 % off the violation
 RESOLUTION = 1e-7  # over a shorter step, differences change by their own errors
 NEARLY_THERE = 0.1  # the longest step from which the minimum can be forecast
