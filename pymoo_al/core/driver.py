@@ -248,7 +248,8 @@ class Driver(Algorithm):
         assert self._replay is not None
         rows, new = self._look_up(X)
         while new is not None:
-            self._pay(new)
+            with np.errstate(**self._replay.callers_errstate):
+                self._pay(new)
             rows, new = self._look_up(X)
         return self._replay.values(X, rows)
 

@@ -35,7 +35,8 @@ class Journal:
         self._keys: list[bytes] = []  # a key is the point's own bytes, so X is not stored twice
         self._rows: dict[bytes, int] = {}
         self._values = np.zeros((64, n_values))
-        self.gradients: dict[int, Array] = {}
+        # Jacobians are mostly zeros, and a flow stores one at every point: a bit mask and the rest.
+        self._gradients: dict[int, tuple[bytes, bytes]] = {}
         self.extras: dict[int, dict[str, Any]] = {}
 
     def __len__(self) -> int:
@@ -54,6 +55,19 @@ class Journal:
         data = b"".join([self._keys[row] for row in rows])
         return np.frombuffer(data).reshape(len(rows), self.n_var)
 
+    @property
+    def has_gradients(self) -> bool:
+        return bool(self._gradients)
+
+    def gradients(self, row: int) -> Array | None:
+        """One row for each value, NaN where the problem gave none. None if it gave none at all."""
+        if row not in self._gradients:
+            return None
+        (bits, entries), J = self._gradients[row], np.zeros((self._values.shape[1], self.n_var))
+        mask = np.unpackbits(np.frombuffer(bits, dtype=np.uint8), count=J.size).astype(bool)
+        J[mask.reshape(J.shape)] = np.frombuffer(entries)
+        return J
+
     def find(self, keys: list[bytes]) -> list[int]:
         """The row of each key, or -1."""
         self._own()
@@ -70,7 +84,8 @@ class Journal:
             row = self._size
             self._values[row] = batch.values[i]
             if batch.gradients is not None and (gradient := batch.gradients[i]) is not None:
-                self.gradients[row] = gradient
+                mask = (gradient != 0) | np.signbit(gradient)
+                self._gradients[row] = np.packbits(mask).tobytes(), gradient[mask].tobytes()
             if batch.extras is not None and batch.extras[i]:
                 self.extras[row] = batch.extras[i]
             self._keys[row:] = [key]  # an append, unless Ctrl-C has left a key without its row
@@ -81,5 +96,5 @@ class Journal:
             size, self._borrowed = self._size, False
             self._keys, self._values = self._keys[:size], self._values.copy()
             self._rows = {key: row for row, key in enumerate(self._keys)}
-            self.gradients = {row: J for row, J in self.gradients.items() if row < size}
+            self._gradients = {row: J for row, J in self._gradients.items() if row < size}
             self.extras = {row: out for row, out in self.extras.items() if row < size}

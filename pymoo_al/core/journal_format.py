@@ -48,8 +48,8 @@ def header_line(shape: dict[str, Any], seed: int) -> tuple[bytes, int]:
 def record_line(journal: Journal, row: int, n_ieq: int, check: int) -> tuple[bytes, int]:
     f, *rest = _plain(journal.values[row].tolist())
     record = {"x": journal.points([row])[0].tolist(), "f": f, "g": rest[:n_ieq], "h": rest[n_ieq:]}
-    if row in journal.gradients:
-        record["gradients"] = _plain(journal.gradients[row].tolist())
+    if (gradients := journal.gradients(row)) is not None:
+        record["gradients"] = _plain(gradients.tolist())
     arrays = {str(name): np.asarray(value) for name, value in journal.extras.get(row, {}).items()}
     if outputs := {k: _plain(v.tolist()) for k, v in arrays.items() if v.dtype.kind in "biufU"}:
         record["outputs"] = outputs

@@ -100,7 +100,7 @@ class Ledger:
         if not self.feasible:
             return None, None
         answer = Point(self.journal.points([self.best_row])[0], self.journal.values[self.best_row])
-        given = self.journal.gradients.get(self.best_row)
+        given = self.journal.gradients(self.best_row)
         exact = given is not None and np.isfinite(given).all()
         derivatives = (answer.x, given) if exact and given is not None else self._jacobian
         if derivatives is None:

@@ -13,6 +13,13 @@ RESIDUAL = 2e-3  # the share of grad f that may stay unexplained
 FLAT = 1e-5  # grad f counts as zero at this share of f's spread
 
 
+def holds_at(space: Space, derivatives: tuple[Array, Array] | None, x: Array) -> bool:
+    """Whether a point with its Jacobian is near enough to x to stand for it."""
+    return derivatives is not None and bool(
+        (np.abs(derivatives[0] - x) <= NEAR * space.width).all()
+    )
+
+
 def estimate_multipliers(
     space: Space,
     constraints: Constraints,
@@ -24,9 +31,9 @@ def estimate_multipliers(
 
     `derivatives` is a point and the Jacobian there, with NaN columns for variables that are held.
     """
-    at, jacobian = derivatives
-    if (np.abs(at - answer.x) > NEAR * space.width).any():
+    if not holds_at(space, derivatives, answer.x):
         return None
+    jacobian = derivatives[1]
     free = (space.width > 0) & ~space.discrete & np.isfinite(jacobian).all(0)
     if not free.any():
         return None

@@ -26,6 +26,7 @@ class Replay:
     ) -> None:
         self.journal = journal
         self.n_events = 0  # requests answered and generations ended
+        self.callers_errstate: Any = np.geterr()  # for the problem, when the search calls it
         self.last_rows: list[int] = []
         self._asked = bytearray()  # by row: a journal from a file also holds rows not asked for
         self._event: Array | Generation | str | None = None
@@ -94,9 +95,9 @@ class Replay:
         return V
 
     def gradients(self, x: Array) -> Array | None:
-        if not self.journal.gradients:
+        if not self.journal.has_gradients:
             return None
-        return self.journal.gradients.get(self.journal.find(keys_of(x[None]))[0])
+        return self.journal.gradients(self.journal.find(keys_of(x[None]))[0])
 
 
 def improvement(

@@ -62,6 +62,12 @@ def test_multipliers_are_the_analytic_ones_in_any_units(f_unit, g_unit, h_unit):
     assert result.eq_multipliers == pytest.approx([-4 * x[1] * f_unit / h_unit], rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_multipliers_follow_the_answer_to_a_twin_minimum(seed):
+    result = minimize(get_problem("g11"), EMAugLag(), ("n_eval", 1000), seed=seed)
+    assert result.eq_multipliers == pytest.approx([1], rel=1e-3)
+
+
 def test_there_are_no_multipliers_far_from_a_minimum():
     result = minimize(disc(), EMAugLag(x0=[0, 0]), ("n_eval", 3), seed=1)
     assert result.success and result.ieq_multipliers is None

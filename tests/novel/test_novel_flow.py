@@ -140,6 +140,7 @@ def test_it_slides_along_the_edge_of_a_failing_region():
     assert "evaluations failed" in result.message and spent(result) < 4000
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_logarithm_that_fails_on_the_bound():
     problem = Formula(lambda x: x[0] + x[1] ** 2 + 0 * np.log(x[0]), xl=[0, -1], xu=[1, 1])
     result = minimize(problem, LagrangianFlow([0.5, 0.5]))
@@ -168,3 +169,9 @@ def test_the_problem_runs_in_the_callers_thread_and_no_thread_is_left():
     for budget in (20, 1000):
         minimize(problem, LagrangianFlow([1, 1]), ("n_eval", budget))
     assert callers == {threading.current_thread()} and threading.active_count() <= before
+
+
+def test_the_problems_own_numpy_warnings_are_not_silenced():
+    problem = Formula(lambda x: x[0] ** 2 + np.minimum(1 / (0 * x[0]), 1), xl=[1], xu=[2])
+    with pytest.warns(RuntimeWarning, match="divide by zero"):
+        minimize(problem, LagrangianFlow([1.5]), ("n_eval", 5))

@@ -6,6 +6,7 @@ import enum
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.multipliers import holds_at
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.base import Forecast, Found
 from pymoo_al.local.sqp.cuts import Cuts
@@ -55,6 +56,7 @@ class Descent:
                 end = yield from self._iterate()
             if not isinstance(end, Forecast):
                 yield from self._land()
+        yield from self._document_best()
         return self._found(end)
 
     def _iterate(self) -> Search[End | Forecast | None]:
@@ -154,6 +156,16 @@ class Descent:
         if self.remedies.is_competitive(self.remedies.doubt):
             yield from landing.draw_lots(self.steering.multipliers > 0)
 
+    def _document_best(self) -> Search[None]:
+        """The result's multipliers need derivatives at the best point of the run."""
+        walker, context, slopes = self.walker, self.context, self.slopes
+        if slopes.audited:
+            context.offer_jacobian(walker.point.x, walker.frame.user_jacobian(slopes.J))
+        holds_best = walker.best_rank[0] == 0 and walker.best_rank <= context.best_rank
+        if holds_best and not holds_at(context.space, context.jacobian, walker.best.x):
+            yield from slopes.measure(walker.best, audit=True)
+            context.offer_jacobian(walker.best.x, walker.frame.user_jacobian(slopes.J))
+
     def _found(self, end: End | Forecast | None) -> Found:
         walker, steering, experience = self.walker, self.steering, self.experience
         report = walker.constraints.signed(steering.multipliers), PENALTY, WORK * self._n_iterations
@@ -162,8 +174,6 @@ class Descent:
             experience.rivals.misjudged()
         if isinstance(end, Forecast):
             return Found(walker.point, False, *report, end)
-        if self.slopes.fresh and not self.cuts.kinked.any():
-            self.context.offer_jacobian(walker.point.x, walker.frame.user_jacobian(self.slopes.J))
         slack = 1e-8 * steering.unit + 3 * self.remedies.doubt
         landed = end is End.CONVERGED and violation == 0 and f <= walker.v[0] + slack
         experience.rivals.n_ends += 1
