@@ -6,8 +6,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_number
+from pymoo_al.core.multipliers import holds_at
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, LocalSearch, Searcher
+from pymoo_al.local.differences import jacobian
 from pymoo_al.local.frame import Frame
 from pymoo_al.local.sqp.descent import Descent
 from pymoo_al.local.sqp.experience import Experience
@@ -68,4 +70,18 @@ class Descents(Searcher):
             return Found(start)
         self._given = self.context.gradients(x) is not None
         descent = Descent(slopes, start, experience, self.settings.tolerance)
-        return (yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n))
+        found = yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n)
+        yield from self._document_best()
+        return found
+
+    def _document_best(self) -> Search[None]:
+        """The result's multipliers need derivatives at the best point, whoever has found it."""
+        context, best, noise = self.context, self.context.best, self._experience.noise
+        if (
+            best
+            and context.best_rank[0] == 0
+            and not holds_at(context.space, context.jacobian, best.x)
+        ):
+            frame = Frame(context, best.x)
+            J = yield from jacobian(frame, best, np.full(frame.n, noise.step) if noise else None)
+            context.offer_jacobian(best.x, frame.user_jacobian(J))

@@ -64,7 +64,7 @@ def test_multipliers_are_the_analytic_ones_in_any_units(f_unit, g_unit, h_unit):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_multipliers_follow_the_answer_to_a_twin_minimum(seed):
-    result = minimize(get_problem("g11"), EMAugLag(), ("n_eval", 1000), seed=seed)
+    result = minimize(get_problem("g11"), EMAugLag(), ("n_eval", 2500), seed=seed)
     assert result.eq_multipliers == pytest.approx([1], rel=1e-3)
 
 

@@ -6,7 +6,6 @@ import enum
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.multipliers import holds_at
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.base import Forecast, Found
 from pymoo_al.local.sqp.cuts import Cuts
@@ -56,7 +55,9 @@ class Descent:
                 end = yield from self._iterate()
             if not isinstance(end, Forecast):
                 yield from self._land()
-        yield from self._document_best()
+        if self.slopes.audited:
+            jacobian = self.walker.frame.user_jacobian(self.slopes.J)
+            self.context.offer_jacobian(self.walker.point.x, jacobian)
         return self._found(end)
 
     def _iterate(self) -> Search[End | Forecast | None]:
@@ -155,16 +156,6 @@ class Descent:
         yield from landing.step_inside()
         if self.remedies.is_competitive(self.remedies.doubt):
             yield from landing.draw_lots(self.steering.multipliers > 0)
-
-    def _document_best(self) -> Search[None]:
-        """The result's multipliers need derivatives at the best point of the run."""
-        walker, context, slopes = self.walker, self.context, self.slopes
-        if slopes.audited:
-            context.offer_jacobian(walker.point.x, walker.frame.user_jacobian(slopes.J))
-        holds_best = walker.best_rank[0] == 0 and walker.best_rank <= context.best_rank
-        if holds_best and not holds_at(context.space, context.jacobian, walker.best.x):
-            yield from slopes.measure(walker.best, audit=True)
-            context.offer_jacobian(walker.best.x, walker.frame.user_jacobian(slopes.J))
 
     def _found(self, end: End | Forecast | None) -> Found:
         walker, steering, experience = self.walker, self.steering, self.experience
