@@ -76,7 +76,7 @@ class Survey:
         self._quiet_runs += 1.0 if worked else 0.1
 
     @property
-    def _is_confirmed(self) -> bool:
+    def is_confirmed(self) -> bool:
         """Whether the best point is a feasible minimum, and not just where searches got stuck."""
         violation, f = self._confirmed
         return violation == 0 and f <= self.context.best_rank[1] + 10 * self._tolerance(f)
@@ -89,7 +89,7 @@ class Survey:
     def settled(self) -> float:
         """1 once the starts only repeat known valleys, or whole populations find nothing better."""
         by_starts = self.repetition()
-        if not self._is_confirmed:
+        if not self.is_confirmed:
             by_starts = min(by_starts, self._quiet_runs)
         by_runs = self._quiet_runs / QUIET_RUNS
         # However quiet it is, go on for half as long again as the last gain took.

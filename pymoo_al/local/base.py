@@ -55,3 +55,7 @@ class Searcher:
         if np.isnan(start.values[0]):
             return None
         return Found((yield from self.settings.search(self.context, start, merit)), stalled=True)
+
+    def document_best(self) -> Search[None]:
+        """Get the derivatives that the result's multipliers need, if this search uses any."""
+        yield from ()

@@ -71,11 +71,10 @@ class Descents(Searcher):
         self._given = self.context.gradients(x) is not None
         descent = Descent(slopes, start, experience, self.settings.tolerance)
         found = yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n)
-        yield from self._document_best()
+        yield from self.document_best()
         return found
 
-    def _document_best(self) -> Search[None]:
-        """The result's multipliers need derivatives at the best point, whoever has found it."""
+    def document_best(self) -> Search[None]:
         context, best, noise = self.context, self.context.best, self._experience.noise
         if (
             best
