@@ -19,7 +19,7 @@ from pymoo_al.local.base import Found
 FIRST_RATIO, DELAYED_RATIO = 0.5, -0.5
 PATIENCE = 1200
 FORGIVENESS = 0.7  # the factor on those evaluations when a search does find something
-SPENT_RATIO = 20  # added once the starts only repeat themselves
+SPENT_RATIO = 30  # phased in once the starts only repeat themselves
 POLISH_SPACING = 2.0  # the factor on a run's age between two local searches from its leader
 SHOWN = 20  # the ends of local searches that stand in for a population until there is one
 
@@ -107,7 +107,7 @@ class Schedule:
     def _population_ratio(self) -> float:
         ratio = (DELAYED_RATIO if self._delayed else FIRST_RATIO) + self._fruitless / PATIENCE
         most = 3 + 0.3 * min(self.context.space.n_var, 25)  # starts stay useful in few dimensions
-        return min(max(ratio, 0), most) + SPENT_RATIO * (self.survey.repetition() > 1)
+        return min(max(ratio, 0), most) + SPENT_RATIO * min(max(self.survey.repetition() - 1, 0), 1)
 
     def _breed(self) -> Search[None]:
         population = self.population

@@ -10,6 +10,7 @@ from pymoo_al.local.base import Found
 SAME_PLACE = 0.02  # share of the box within which two searches have ended in one valley
 SAME_VALUE = 1e-7  # relative
 MOST_VALLEYS = 300
+LEAST_PATIENCE = 500  # evaluations
 QUIET_RUNS = 3  # of the population, that settle a run whatever the local searches do
 
 
@@ -93,4 +94,5 @@ class Survey:
             by_starts = min(by_starts, self._quiet_runs)
         by_runs = self._quiet_runs / QUIET_RUNS
         # However quiet it is, go on for half as long again as the last gain took.
-        return min(max(by_starts, by_runs), self.context.spent / (1.5 * self._gained_at + 1))
+        by_time = self.context.spent / (1.5 * self._gained_at + LEAST_PATIENCE)
+        return min(max(by_starts, by_runs), by_time)

@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 import pytest
 from black_box import BlackBox, optimum, reaches
+from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
 from pymoo_al.problems import get_problem
@@ -76,3 +77,10 @@ def test_linear_and_quadratic_terms_stop_costing_differences():
         lambda x: weights @ x**2, lambda x: [1 - x.sum(0)], None, [-5] * 30, [5] * 30
     )
     assert reaches(problem, EMAugLag(), 1 / (1 / weights).sum() + 1e-8, 4 * 31)
+
+
+def test_a_plain_minimum_inside_the_box_is_taken_as_one():
+    problem = BlackBox(lambda x: np.cosh(x[0] - 1) + np.cosh(x[1] + x[0]), lambda x: [x[0] - 4])
+    result = minimize(problem, EMAugLag(), seed=1)
+    assert result.F[0] == pytest.approx(2, abs=1e-10) and len(problem.seen) < 2000
+    assert result.ieq_multipliers.tolist() == [0]

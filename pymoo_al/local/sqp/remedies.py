@@ -118,7 +118,7 @@ class Remedies:
         return self._n_failures < MOST_FAILURES and length > resolution
 
     def look_closer(self, proposal: Proposal, promise: float) -> Search[bool]:
-        """At what looks like the end: whether there is reason to go on."""
+        """At what looks like the end: whether there is reason to go on. `promise` may be left."""
         if self.frame.walls.forget_far(self.walker.u, 1e-3):
             return True
         f, steering = self.walker.v[0], self.steering
@@ -133,11 +133,19 @@ class Remedies:
             steering.restart(0.03)
             yield from self.note_slopes()
             return True
-        blurred = self.experience.noise or self.slopes.is_biased(self.steering.curvature.B)
+        blurred = self.experience.noise or self._is_biased(0.1 * promise)
         if blurred and not self.slopes.central and self.is_competitive(10 * self.doubt + promise):
             yield from self._go_central()
             return True
         return False
+
+    def _is_biased(self, tolerance: float) -> bool:
+        """Whether the bias of the differences spoils the multipliers, or the minimum itself."""
+        B = self.steering.curvature.B
+        bias = self.slopes.bias(B)
+        if bias.max() <= 1e-4 * np.abs(self.slopes.J[0]).max():
+            return False
+        return self.steering.multipliers.any() or bias @ np.linalg.solve(B, bias) > tolerance
 
     def _go_central(self) -> Search[None]:
         if noise := self.experience.noise:

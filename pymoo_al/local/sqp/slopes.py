@@ -38,10 +38,9 @@ class Slopes:
     def _plain(self) -> bool:
         return self.step is None and not self.central and not self.lawless
 
-    def is_biased(self, B: Array) -> bool:
-        """Whether this curvature makes one-sided differences miss f's slope noticeably."""
-        bias = self._steps(self.frame.anchor) * B.diagonal() / 2
-        return not self.given and bias.max() > 1e-4 * np.abs(self.J[0]).max()
+    def bias(self, B: Array) -> Array:
+        """By how much this curvature makes one-sided differences miss."""
+        return (not self.given) * self._steps(self.frame.anchor) * B.diagonal() / 2
 
     def measure(self, point: Point, audit: bool = False) -> Search[None]:
         """The whole Jacobian."""
