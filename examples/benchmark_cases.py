@@ -214,7 +214,7 @@ def extra() -> dict[str, Case]:
         "rosenbrock": Case(rosenbrock, [-5] * 8, [10] * 8, 0.0),
         "ellipsoid": cone(ellipsoid, 10, 10.0),
         "ellipsoid irregular": cone(irregular, 8, 10.0),
-        "sum of |z|": cone(lambda Z: np.abs(Z).sum(1), 6, 1.0),
+        "absolute values": cone(lambda Z: np.abs(Z).sum(1), 6, 1.0),
         "rastrigin": cone(rastrigin, 5, 1.0),
         "ackley": cone(ackley, 8, 1.0),
         "ball cliff": cliff(ball, 0),

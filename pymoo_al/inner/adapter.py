@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.population import Population
 from pymoo.core.repair import NoRepair
 
@@ -57,13 +58,32 @@ class Inner:
 
         return mend if repairs else None
 
+    def _has_plain_vectors(self) -> bool:
+        """EM and AFS can move real `vars=`, as long as no operator of the user's gets them."""
+        operators = (
+            self.algorithm.sampling is not None or type(self.algorithm.repair) is not NoRepair
+        )
+        return not (self.space.discrete.any() or operators)
+
     def check(self) -> None:
         """Try the algorithm on made-up values, so that a misfit shows before any evaluation."""
         space, name = self.space, type(self.algorithm).__name__
+        sampling = getattr(getattr(self.algorithm, "initialization", None), "sampling", None)
+        if (
+            isinstance(sampling, np.ndarray)
+            and sampling.dtype != object
+            and sampling.shape[-1] != space.n_var
+        ):
+            raise ValueError(
+                f"{name}'s sampling or x0 has the shape {sampling.shape}, and the problem has "
+                f"{space.n_var} variables. Give one column for each."
+            )
+        if space.variables is None and isinstance(self.algorithm, MixedVariableGA):
+            raise ValueError(f"{name} needs a problem with vars=. For this one, use GA().")
         if space.variables is None and not space.discrete.any():
             return
         complaint = f"{name} can't handle this problem's discrete variables or vars=."
-        if self._is_ours and space.variables is not None:
+        if self._is_ours and space.variables is not None and not self._has_plain_vectors():
             raise ValueError(f"{complaint} {DISCRETE_CURE}")
         rng = np.random.default_rng(0)
 

@@ -13,7 +13,7 @@ RETRIES = (1.0, -1.0, 1.3, -1.3, 1.7, -1.7)  # after a failed point: the other s
 def default_steps(frame: Frame, x: Array) -> Array:
     """Relative to x where the box is far wider than x, and never lost in x's own rounding."""
     size = np.abs(x[frame.movable]) / frame.width
-    return np.maximum(STEP * np.minimum(np.maximum(10 * size, 1e-2), 1.0), 1e-11 * size)
+    return STEP * np.where(size > 1, np.sqrt(size), np.minimum(np.maximum(10 * size, 1e-2), 1.0))
 
 
 def given_jacobian(frame: Frame, x: Array) -> Array | None:

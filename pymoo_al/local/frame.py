@@ -12,7 +12,8 @@ PROBE = 1e-6  # a repair that undoes a step of this share of the box holds that 
 class Frame:
     """Coordinates around one point. Discrete, fixed and repair-held variables keep its values."""
 
-    def __init__(self, context: Context, x: Array) -> None:
+    def __init__(self, context: Context, x: Array, reach: Array | None = None) -> None:
+        """With `reach`, the box is only the part within that distance of x."""
         space = context.space
         self.context, self.anchor = context, x
         movable = np.flatnonzero((space.width > 0) & ~space.discrete)
@@ -22,8 +23,12 @@ class Frame:
             moved = after.reshape(2, len(movable), -1)[:, np.arange(len(movable)), movable]
             movable = movable[(np.abs(moved) > 0.1 * PROBE * space.width[movable]).any(0)]
         self.movable, self.n = movable, len(movable)
-        self.low, self.width = space.xl[movable], space.width[movable]
-        self._high, self._origin = space.xu[movable], self.to_unit(x)
+        low, high = (
+            (space.xl, space.xu) if reach is None else space.clip(np.array([x - reach, x + reach]))
+        )
+        self.low, self._high = low[movable], high[movable]
+        self.width = self._high - self.low
+        self._origin = self.to_unit(x)
         self.walls = Walls(self.n)
 
     def to_unit(self, X: Array) -> Array:

@@ -15,6 +15,9 @@ from pymoo_al.local.sqp.descent import Descent
 from pymoo_al.local.sqp.experience import Experience
 from pymoo_al.local.sqp.slopes import Slopes
 
+ZOOM = 1e-4  # a variable smaller than this share of its box gets a box of its own size
+MOST_ZOOMS = 3
+
 
 @dataclass(frozen=True)
 class QuasiNewton(LocalSearch):
@@ -69,9 +72,33 @@ class Descents(Searcher):
         if not frame.n:
             return Found(start)
         self._given = self.context.gradients(x) is not None
-        descent = Descent(slopes, start, experience, self.settings.tolerance)
-        found = yield from descent.run(reach, self.settings.max_iterations or 60 + 10 * frame.n)
+        found = yield from self._descend(slopes, start, experience, reach)
+        found = yield from self._zoom_in(found)
         yield from self.document_best()
+        return found
+
+    def _descend(
+        self, slopes: Slopes, start: Point, experience: Experience, reach: float
+    ) -> Search[Found]:
+        descent = Descent(slopes, start, experience, self.settings.tolerance)
+        limit = self.settings.max_iterations or 60 + 10 * slopes.frame.n
+        return (yield from descent.run(reach, limit))
+
+    def _zoom_in(self, found: Found) -> Search[Found]:
+        """Bounds such as ±1e9 stand for none, and leave steps and tolerances far too coarse."""
+        context, space, experience = self.context, self.context.space, self._experience
+        reach = space.width
+        for _ in range(MOST_ZOOMS):
+            x, rank = found.point.x, context.constraints.rank(found.point.values)
+            speck = np.abs(x) < ZOOM * reach
+            is_coarse = rank[0] > 0 or experience.steepest > 1e4 * abs(rank[1])
+            if found.forecast or rank > context.best_rank or not (speck.any() and is_coarse):
+                break
+            reach = np.where(speck, 3 * ZOOM * reach, reach)
+            experience = Experience(experience.kinked.copy(), experience.steep.copy())
+            slopes = Slopes(Frame(context, x, reach), experience.structure)
+            closer = yield from self._descend(slopes, found.point, experience, 1.0)
+            found = closer._replace(work=found.work + closer.work)
         return found
 
     def document_best(self) -> Search[None]:

@@ -74,3 +74,18 @@ def test_a_huge_value_in_place_of_a_failure():
 def test_a_constant_objective_asks_only_for_feasibility():
     problem = BlackBox(lambda x: 0 * x[0], h=lambda x: [x[0] * x[1] - 2, x[0] - np.exp(x[1])])
     assert reaches(problem, EMAugLag(), 0, 150)
+
+
+@pytest.mark.parametrize("bound", [1e3, 1e6, 1e9, 1e12])
+def test_bounds_that_stand_for_none(bound):
+    problem = BlackBox(f, lambda x: [x[0] + x[1] - 1], xl=[-bound] * 2, xu=[bound] * 2)
+    result = minimize(problem, EMAugLag(), ("n_eval", 400), seed=1)
+    assert result.F[0] == pytest.approx(2, abs=1e-5)
+    assert result.ieq_multipliers == pytest.approx([2], rel=1e-3)
+
+
+def test_a_narrow_box_far_from_the_origin():
+    problem = BlackBox(
+        lambda x: f(x - 1e9), lambda x: circle(x - 1e9), xl=[1e9 - 3] * 2, xu=[1e9 + 3] * 2
+    )
+    assert reaches(problem, EMAugLag(), DISC_OPTIMUM + 1e-5, 300)

@@ -10,6 +10,7 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 from pymoo.optimize import minimize
@@ -132,3 +133,18 @@ def test_the_population_holds_the_problems_own_values():
     result = minimize(disc(), AugLag(DE(pop_size=10)), ("n_eval", 400), seed=1)
     F, G = disc().evaluate(result.pop.get("X"))
     assert np.array_equal(result.pop.get("F"), F) and np.array_equal(result.pop.get("G"), G)
+
+
+@pytest.mark.parametrize(
+    ("inner", "cause"),
+    [
+        (DE(sampling=np.zeros((6, 3))), "has 2 variables"),
+        (CMAES(x0=np.zeros(3)), "has 2 variables"),
+        (MixedVariableGA(), "needs a problem with vars="),
+    ],
+)
+def test_an_inner_algorithm_that_does_not_fit_is_refused_before_any_evaluation(inner, cause):
+    problem = disc()
+    with pytest.raises(ValueError, match=cause):
+        minimize(problem, AugLag(inner))
+    assert problem.seen == []

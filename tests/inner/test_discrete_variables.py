@@ -10,7 +10,7 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
-from pymoo_al import EM, AugLag
+from pymoo_al import EM, AugLag, EMAugLag
 
 
 def integer_ga():
@@ -71,3 +71,13 @@ def test_mixed_variables(batch_size):
     result = minimize(Strut(), method, ("n_eval", 2000), seed=1)
     assert (result.X["material"], result.X["count"], result.X["painted"]) == ("alloy", 3, False)
     assert result.F[0] == pytest.approx(4.5, abs=1e-4)
+
+
+def test_named_real_variables_need_no_other_inner_solver():
+    class Plate(ElementwiseProblem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            out["F"], out["G"] = x["a"] + 4 * x["b"], 1 - x["a"] * x["b"]
+
+    problem = Plate(vars={"a": Real(bounds=(0, 5)), "b": Real(bounds=(0, 5))}, n_ieq_constr=1)
+    result = minimize(problem, EMAugLag(10, x0={"a": 1, "b": 1}), ("n_eval", 300), seed=1)
+    assert result.X == pytest.approx({"a": 2, "b": 0.5}, abs=1e-4)

@@ -20,6 +20,7 @@ from pymoo_al.local.sqp.steering import Steering
 from pymoo_al.local.sqp.walker import Walker
 
 EPSILON = np.finfo(float).eps
+DIGITS = 1e-8  # of f, that a descent tries for whatever the tolerance
 WORK = 2.0  # one iteration's computing, in evaluations
 MOST_SLOW_STEPS = 8  # in a row, that each take less than 1 % off the violation
 RESOLUTION = 1e-7  # over a shorter step, differences change by their own errors
@@ -68,7 +69,9 @@ class Descent:
             return None
         error = 4 * EPSILON * abs(proposal.base) + remedies.noise[0] * (not proposal.restoring)
         least = max(self.tolerance * steering.unit, 0.3 * error)
-        done = self._is_done(proposal, least)
+        # In a box that is far too wide, f's slope across it overstates what matters.
+        fine = max(DIGITS * abs(walker.v[0]), 1e-6 * least, 0.3 * error)
+        done = self._is_done(proposal, min(least, fine))
         if forecast := self._outclassed(proposal, done):
             return forecast
         outcome = Outcome(None, 0.0, None)
