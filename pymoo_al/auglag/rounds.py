@@ -10,12 +10,14 @@ from pymoo_al.core.search import Generation, Search
 
 MOST_SPAWNS = 4  # new searches for each free place in a round; they may all want known points
 
+TaskSource = Callable[[], Search[None] | None]
+
 
 class Rounds:
-    """Older searches go first, so extra ones only ever use workers that would have idled."""
+    """Tasks that are due go first, then the oldest, so spare ones only use workers left idle."""
 
-    def __init__(self, size: int, next_task: Callable[[], Search[None] | None]) -> None:
-        self.size, self.next_task = size, next_task
+    def __init__(self, size: int, due_task: TaskSource, spare_task: TaskSource) -> None:
+        self.size, self.due_task, self.spare_task = size, due_task, spare_task
         self._paid: set[bytes] = set()
         self._waiting: list[tuple[Search[None], Array]] = []
 
@@ -24,8 +26,12 @@ class Rounds:
             waiting, self._waiting = self._waiting, []
             for task, request in waiting:
                 yield from self._advance(task, request)
+            older, self._waiting = self._waiting, []
+            while new := self.due_task():
+                yield from self._advance(new, None)
+            self._waiting += older
             for _ in range(MOST_SPAWNS * self.size):
-                if len(self._wanted()) >= self.size or (new := self.next_task()) is None:
+                if len(self._wanted()) >= self.size or (new := self.spare_task()) is None:
                     break
                 yield from self._advance(new, None)
             if wanted := list(self._wanted().items())[: self.size]:

@@ -54,21 +54,28 @@ class Schedule:
         self._ends: list[Array] = []
 
     def search(self) -> Search[str]:
-        if self.context.batch_size > 1:
-            return (yield from Rounds(self.context.batch_size, self._next_task).run())
+        if (size := self.context.batch_size) > 1:
+            return (yield from Rounds(size, self._due_task, self._spare_task).run())
         while True:
-            yield from self._next_task() or ()
+            yield from self._due_task() or self._spare_task() or ()
 
-    def _next_task(self) -> Search[None] | None:
-        """None if there is nothing to do beside the generation that is under way."""
-        population = self.population
-        is_due = not (self._delayed or population.n_runs)
-        if self._queue and not is_due:
+    @property
+    def _awaits_population(self) -> bool:
+        return not (self._delayed or self.population.n_runs)
+
+    def _due_task(self) -> Search[None] | None:
+        if self._queue and not self._awaits_population:
             return self._descend(self._queue.pop(0))
-        if not self._breeding and (is_due or self._allowance > 0 or not self._roams):
+        is_owed = self._awaits_population or self._allowance > 0 or not self._roams
+        if is_owed and not self._breeding:
             self._breeding = True
             return self._breed()
-        if not self._roams or (is_due and self.context.space.discrete.any()):
+        return None
+
+    def _spare_task(self) -> Search[None] | None:
+        """None if there is nothing to do beside the generation that is under way."""
+        population = self.population
+        if not self._roams or (self._awaits_population and self.context.space.discrete.any()):
             return None
         member = self.context.rng.choice(population.solver.X) if population.n_runs else None
         return self._descend(self.starts.next(member))

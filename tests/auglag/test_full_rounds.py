@@ -5,6 +5,7 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.optimize import minimize
 
 from pymoo_al import AugLag, EMAugLag
+from pymoo_al.problems import get_problem
 
 
 @pytest.mark.parametrize("size", [2, 16])
@@ -27,3 +28,8 @@ def test_without_local_searches_the_population_is_sized_to_the_rounds():
     problem = disc()
     assert reaches(problem, EMAugLag(local_search=None, batch_size=16), DISC_OPTIMUM + 1e-2, 3000)
     assert np.mean(problem.sizes) > 15
+
+
+def test_local_searches_do_not_crowd_the_population_out_of_the_rounds():
+    result = minimize(get_problem("g02"), EMAugLag(batch_size=16), ("n_eval", 30_000), seed=1)
+    assert sum(record["step"] == "population" for record in result.trace) > 25  # 576 points each

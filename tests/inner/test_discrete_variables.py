@@ -80,4 +80,4 @@ def test_named_real_variables_need_no_other_inner_solver():
 
     problem = Plate(vars={"a": Real(bounds=(0, 5)), "b": Real(bounds=(0, 5))}, n_ieq_constr=1)
     result = minimize(problem, EMAugLag(10, x0={"a": 1, "b": 1}), ("n_eval", 300), seed=1)
-    assert result.X == pytest.approx({"a": 2, "b": 0.5}, abs=1e-4)
+    assert (result.X["a"], result.X["b"]) == pytest.approx((2, 0.5), abs=1e-4)

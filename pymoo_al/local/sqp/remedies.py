@@ -145,7 +145,7 @@ class Remedies:
         bias = self.slopes.bias(B)
         if bias.max() <= 1e-4 * np.abs(self.slopes.J[0]).max():
             return False
-        return self.steering.multipliers.any() or bias @ np.linalg.solve(B, bias) > tolerance
+        return bool(self.steering.multipliers.any() or bias @ np.linalg.solve(B, bias) > tolerance)
 
     def _go_central(self) -> Search[None]:
         if noise := self.experience.noise:
