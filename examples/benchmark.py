@@ -138,7 +138,7 @@ def inner(bench: Bench) -> None:
     methods["AFSAugLag()"] = AFSAugLag()
     print_summaries("g", [bench.run("g", k, v, 3, 30_000) for k, v in methods.items()])
     solvers = {"CMAES": CMAES(), "DE": DE(pop_size=50, variant="DE/rand/1/bin", CR=0.9, F=0.7)}
-    methods = {f"{name} alone": AugLag(v, local_search=None) for name, v in solvers.items()}
+    methods = {name: AugLag(v, local_search=None) for name, v in solvers.items()}
     print_summaries("g", [bench.run("g", k, v, 3, 100_000) for k, v in methods.items()])
 
 
