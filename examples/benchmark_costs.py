@@ -72,9 +72,15 @@ def convex(n: int) -> Problem:
 def size(quick: bool) -> None:
     rows = []
     for n in [10] if quick else [100, 300, 1000]:
-        (run,) = compare(convex(n), "EMAugLag", seeds=1, n_eval=100 * n, stop_at_target=True).runs
-        rows.append([n, run["n_eval_to_target"] or "not solved", f"{run['seconds']:.1f}"])
-    print_table(["variables and constraints", "evaluations", "seconds"], rows)
+        methods = {"EMAugLag": _for_two_minutes}
+        (run,) = compare(convex(n), methods, seeds=1, n_eval=100 * n, stop_at_target=True).runs
+        solved = "yes" if run["success"] else "no"
+        rows.append([n, solved, f"{run['n_eval']:,}", f"{run['seconds']:.1f}"])
+    print_table(["variables and constraints", "solved", "evaluations", "seconds"], rows)
+
+
+def _for_two_minutes(problem: Problem, seed: int, n_eval: int) -> None:
+    minimize(problem, EMAugLag(), ("time", 120), seed=seed)
 
 
 def default_stop(quick: bool) -> None:

@@ -2,12 +2,10 @@
 
 import contextlib
 import copy
-import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pymoo.algorithms.soo.nonconvex import pattern
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
@@ -36,16 +34,15 @@ class PymooSolver(Solver):
 
     @contextlib.contextmanager
     def _own_randomness(self) -> Iterator[None]:
-        """CMA-ES draws from numpy's global state, and PatternSearch from no seed at all."""
-        outside = np.random.get_state()
+        """CMA-ES draws from numpy's global state, and some operators from no seed at all."""
+        outside, default_rng = np.random.get_state(), np.random.default_rng
+
+        def seeded(seed: Any = None) -> np.random.Generator:
+            return self.context.rng if seed is None else default_rng(seed)
+
         np.random.set_state(self._global_state)
         try:
-            with contextlib.ExitStack() as stack:
-                if isinstance(self._algorithm, pattern.PatternSearch):
-                    seeded = functools.partial(
-                        pattern.exploration_move, random_state=self.context.rng
-                    )
-                    stack.enter_context(replaced(pattern, "exploration_move", seeded))
+            with replaced(np.random, "default_rng", seeded):
                 yield
         finally:
             self._global_state = np.random.get_state()
