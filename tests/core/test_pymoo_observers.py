@@ -122,6 +122,10 @@ def test_a_problem_that_requires_keywords_gets_the_algorithm():
     assert is_solved(solve(Curious(requires_kwargs=True), EMAugLag()))
 
 
+@pytest.mark.skipif(
+    sys.version_info[:3] == (3, 13, 0),
+    reason="there pymoo's wrapper loses the problem's attributes, also under pymoo's own DE",
+)
 def test_pymoos_automatic_differentiation_saves_evaluations():
     class Plain(Simulation):
         def _evaluate(self, x, out, *args, **kwargs):
