@@ -124,9 +124,8 @@ class Schedule:
         self._allowance -= max(cost, 1)
         self._breeding = False
         self.survey.gained()
-        if (
-            self.searcher and self.survey.is_confirmed
-        ):  # it may have won by a hair, at a twin minimum
+        # The population may have won by a hair, at a twin of the confirmed minimum.
+        if self.searcher and self.survey.is_confirmed:
             yield from self.searcher.document_best()
         leader = population.solver.leader(population.terms.value)
         worked = not np.isnan(leader.values[0])

@@ -16,7 +16,7 @@ from pymoo_al.core.space import Space
 from pymoo_al.inner.afs import AFS
 from pymoo_al.inner.em import EM, PublishedEM
 from pymoo_al.inner.pymoo_solver import PymooSolver
-from pymoo_al.inner.solver import Solver, Subproblem
+from pymoo_al.inner.solver import Solver, Subproblem, given_points
 from pymoo_al.inner.swarm_solver import SwarmSolver
 
 DISCRETE_CURE = (
@@ -47,16 +47,16 @@ class Inner:
         holders = (self.algorithm, getattr(self.algorithm, "mating", None))
         found = [getattr(holder, "repair", None) for holder in holders]
         repairs = [repair for repair in found if repair and type(repair) is not NoRepair]
+        if not repairs:
+            return None
         space = self.space
 
         def mend(X: Array) -> Array:
-            if repairs:
-                pop = Population.new(X=X.copy() if space.variables is None else space.decode(X))
-                mended = repairs[0](self.subproblem, pop, random_state=rng)
-                X = space.encode((pop if mended is None else mended).get("X"))
-            return X
+            pop = Population.new(X=X.copy() if space.variables is None else space.decode(X))
+            mended = repairs[0](self.subproblem, pop, random_state=rng)
+            return space.encode((pop if mended is None else mended).get("X"))
 
-        return mend if repairs else None
+        return mend
 
     def _has_plain_vectors(self) -> bool:
         """EM and AFS can move real `vars=`, as long as no operator of the user's gets them."""
@@ -68,12 +68,8 @@ class Inner:
     def check(self) -> None:
         """Try the algorithm on made-up values, so that a misfit shows before any evaluation."""
         space, name = self.space, type(self.algorithm).__name__
-        sampling = getattr(getattr(self.algorithm, "initialization", None), "sampling", None)
-        if (
-            isinstance(sampling, np.ndarray)
-            and sampling.dtype != object
-            and sampling.shape[-1] != space.n_var
-        ):
+        sampling = given_points(self.algorithm)
+        if sampling is not None and sampling.dtype != object and sampling.shape[-1] != space.n_var:
             raise ValueError(
                 f"{name}'s sampling or x0 has the shape {sampling.shape}, and the problem has "
                 f"{space.n_var} variables. Give one column for each."

@@ -13,7 +13,7 @@ from pymoo.core.termination import NoTermination
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.guards import replaced
 from pymoo_al.core.search import Context, Merit, Point, Search
-from pymoo_al.inner.solver import Solver, Subproblem
+from pymoo_al.inner.solver import Solver, Subproblem, given_points
 
 RAW = "pymoo_al_point"  # where an individual keeps its evaluated point, for re-ranking
 MOST_ASKS = 1000  # in one generation, for an algorithm that never reports the end of one
@@ -86,8 +86,7 @@ class PymooSolver(Solver):
         if asked is None:
             raise ValueError("The inner algorithm gave no first points: check its sampling.")
         wanted = asked.copy()
-        sampling = getattr(getattr(self._algorithm, "initialization", None), "sampling", None)
-        if self._restarts and isinstance(sampling, np.ndarray):  # the user's start has been tried
+        if self._restarts and given_points(self._algorithm) is not None:  # they have been tried
             fresh = space.from_unit(self.context.rng.random(asked.shape))
             wanted = np.where(space.discrete, asked, fresh)
         if x0 is not None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
-from pymoo_al.inner.solver import Solver, Subproblem
+from pymoo_al.inner.solver import Solver, Subproblem, given_points
 from pymoo_al.inner.swarm import SwarmAlgorithm
 
 GROWTH = 1.5  # of a population of automatic size, at each restart
@@ -29,7 +29,7 @@ class SwarmSolver(Solver):
         else:
             X = initialization.do(self._subproblem, self._size, random_state=context.rng).get("X")
             X = context.space.encode(X)
-            if self._restarts and isinstance(initialization.sampling, np.ndarray):
+            if self._restarts and given_points(self._algorithm) is not None:
                 X = context.space.from_unit(context.rng.random(X.shape))
         if x0 is not None:
             X[0] = x0

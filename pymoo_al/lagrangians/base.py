@@ -67,7 +67,7 @@ class ScaledTerms(Terms):
 
     def __init__(self, constraints: Constraints, sample: Array) -> None:
         self.constraints = constraints
-        sides = self._sides(sample)
+        sides = self.constraints.one_sided(sample)
         self._first_scale, self._first_f = spread(sides), np.median(sample[:, 0])
         self._worst = np.maximum(sides[:, 1:].max(0), 0.0)
         self.scale = self._first_scale.copy()
@@ -78,7 +78,7 @@ class ScaledTerms(Terms):
         f may fall far below all of the sample, and a violation may never come near its spread.
         """
         old, first = self.scale, self._first_scale
-        self._worst = np.maximum(self._worst, self._sides(crowd)[:, 1:].max(0))
+        self._worst = np.maximum(self._worst, self.constraints.one_sided(crowd)[:, 1:].max(0))
         self._worst = self.constraints.paired(self._worst)
         of_c = np.where(self._worst > 0, np.minimum(first[1:], self._worst), first[1:])
         self.scale = np.append(max(first[0], self._first_f - iterate[0], FORGETTING * old[0]), of_c)
@@ -86,11 +86,8 @@ class ScaledTerms(Terms):
         fall = old[0] / self.scale[0]
         return (fall if fall < 1.3 else 1.0) * self.scale[1:] / old[1:]
 
-    def _sides(self, V: Array) -> Array:
-        return self.constraints.one_sided(V)
-
     def _scaled(self, V: Array) -> Array:
-        return self._sides(V) / self.scale
+        return self.constraints.one_sided(V) / self.scale
 
     def _in_user_units(self, multipliers: Array) -> Array:
         return self.constraints.signed(multipliers * self.scale[0] / self.scale[1:])

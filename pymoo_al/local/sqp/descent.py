@@ -17,9 +17,9 @@ from pymoo_al.local.sqp.plan import Proposal
 from pymoo_al.local.sqp.remedies import Remedies
 from pymoo_al.local.sqp.slopes import Slopes
 from pymoo_al.local.sqp.steering import Steering
+from pymoo_al.local.sqp.structure import EPSILON
 from pymoo_al.local.sqp.walker import Walker
 
-EPSILON = np.finfo(float).eps
 DIGITS = 1e-8  # of f, that a descent tries for whatever the tolerance
 WORK = 2.0  # one iteration's computing, in evaluations
 MOST_SLOW_STEPS = 8  # in a row, that each take less than 1 % off the violation
