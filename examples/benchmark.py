@@ -21,7 +21,7 @@ from pymoo.algorithms.soo.nonconvex.pso import PSO
 from tables import print_table
 
 from pymoo_al import PHR, AFSAugLag, AugLag, EMAugLag
-from pymoo_al.auglag.schedule import Schedule
+from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.compare import Comparison, compare, plot_solved
 from pymoo_al.problems import suite
 
@@ -31,7 +31,7 @@ HANDLERS = ["feasibility first", "as penalty", "as objective", "adaptive epsilon
 BUDGETS = {"g": 100_000, "floudas": 30_000, "extra": 30_000}
 
 
-class NoPopulation(Schedule):
+class NoPopulation(Scheduler):
     def _population_ratio(self) -> float:
         return 0.0
 
@@ -39,7 +39,7 @@ class NoPopulation(Schedule):
 class StartsOnly(EMAugLag):
     """For the ablation, which has to reach inside: EM's share goes to more starts."""
 
-    _schedule = NoPopulation
+    _scheduler = NoPopulation
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""`AugLag`, and the named methods that are compositions of its parts."""
+"""`AugLag`: the outer algorithm, put together from an inner one, a Lagrangian and a search."""
 
 import copy
 import math
@@ -8,16 +8,14 @@ from typing import Any
 from pymoo.core.algorithm import Algorithm
 
 from pymoo_al.auglag.published import PublishedLoop
-from pymoo_al.auglag.schedule import Schedule
+from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.core.checks import check_count, check_instance
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
 from pymoo_al.inner.adapter import Inner
-from pymoo_al.inner.afs import AFS
-from pymoo_al.inner.em import EM, PublishedEM
-from pymoo_al.lagrangians import PHR, Hyperbolic, Lagrangian, PublishedPHR
-from pymoo_al.local import HookeJeeves, LocalSearch, QuasiNewton
+from pymoo_al.lagrangians import PHR, Lagrangian
+from pymoo_al.local import LocalSearch, QuasiNewton
 
 
 class AugLag(Driver):
@@ -40,7 +38,7 @@ class AugLag(Driver):
     """
 
     _shared = ("inner",)
-    _schedule = Schedule
+    _scheduler = Scheduler
 
     def __init__(
         self,
@@ -86,7 +84,7 @@ class AugLag(Driver):
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
         parts = (context, inner, self.lagrangian, self.local_search, self._start)
         return (
-            self._schedule(*parts).search()
+            self._scheduler(*parts).search()
             if self._published is None
             else self._published.search(*parts)
         )
@@ -97,69 +95,3 @@ class AugLag(Driver):
         self._published = loop
         self._max_evals = math.inf  # the loop has limits of its own
         return self
-
-
-class EMAugLag(AugLag):
-    """The default method: `EM` under `PHR`, with `QuasiNewton` local searches.
-
-    Args:
-        pop_size: The size of EM's population. None starts with local searches, and then uses a
-            population that grows at each restart.
-        **keywords: Those of `AugLag`.
-    """
-
-    def __init__(self, pop_size: int | None = None, **keywords: Any) -> None:
-        super().__init__(EM(pop_size), **keywords)
-
-    @classmethod
-    def paper(
-        cls,
-        pop_size: int | None = None,
-        *,
-        max_outer: int = 50,
-        max_inner: int = 30,
-        **keywords: Any,
-    ) -> "EMAugLag":
-        """Algorithms 2.1 and 3.1 of Rocha and Fernandes, with their settings and `HookeJeeves`.
-
-        Args:
-            pop_size: The size of the population. None is the paper's min(200, 10 n).
-            max_outer: The most updates of the multipliers.
-            max_inner: The most generations between two updates.
-            **keywords: Those of `AugLag`. `local_search=RandomLine()` is the paper's other variant.
-        """
-        algorithm = cls(**{"lagrangian": PublishedPHR(), "local_search": HookeJeeves(), **keywords})
-        algorithm.inner = PublishedEM(pop_size)
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner))
-
-
-class AFSAugLag(AugLag):
-    """The fish swarm `AFS` under `Hyperbolic`, with `QuasiNewton` local searches.
-
-    Args:
-        pop_size: The number of fish. None starts with local searches, and then uses a school that
-            grows at each restart.
-        **keywords: Those of `AugLag`.
-    """
-
-    def __init__(self, pop_size: int | None = None, **keywords: Any) -> None:
-        super().__init__(AFS(pop_size), **{"lagrangian": Hyperbolic(), **keywords})
-
-    @classmethod
-    def paper(
-        cls, pop_size: int = 50, *, max_outer: int = 30, max_inner: int = 20, **keywords: Any
-    ) -> "AFSAugLag":
-        """Algorithms 1 and 2 of Rocha, Costa and Fernandes, with no local search.
-
-        Args:
-            pop_size: The number of fish.
-            max_outer: The most updates of the multipliers. The paper gives no limit.
-            max_inner: The generations between two updates.
-            **keywords: Those of `AugLag`.
-        """
-        published = {
-            "lagrangian": Hyperbolic(growth=2.0, shrink=0.5, band=1e-5),
-            "local_search": None,
-        }
-        algorithm = cls(pop_size, **{**published, **keywords})
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner, focus=0.5))

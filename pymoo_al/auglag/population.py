@@ -88,11 +88,11 @@ class GuidedPopulation:
         terms, n_generations = self.terms, -(-LEAST_POOL // len(self.solver.V))
         V, self._recent = np.vstack(self._recent[-n_generations:]), []
         if len(V := V[~np.isnan(V[:, 0])]):
-            crowd = V[np.argsort(terms.value(V))[: max(1, round(ELITE * len(V)))]]
-            terms.update(crowd.mean(0), crowd)
+            elite = V[np.argsort(terms.value(V))[: max(1, round(ELITE * len(V)))]]
+            terms.update(elite.mean(0), elite)
             self.solver.rerank(terms.value)
             more = {"step": "population", "penalties": terms.penalties}
-            self.context.record(crowd[0], terms.penalty, terms.multipliers, **more)
+            self.context.record(elite[0], terms.penalty, terms.multipliers, **more)
 
     def _has_stalled(self) -> bool:
         """The merit keeps changing, so progress is a better point or a tighter population."""

@@ -47,6 +47,7 @@ class Ledger:
         self._jacobian: tuple[Array, Array] | None = None
         self._trace: list[dict[str, Any]] = []
         self._n_records = 0  # the search goes on appending to the list that a copy shares
+        self._unfinished: list[dict[str, Any]] = []
 
     def __deepcopy__(self, memo: dict) -> "Ledger":
         twin = copy.copy(self)
@@ -55,7 +56,7 @@ class Ledger:
 
     @property
     def trace(self) -> list[dict[str, Any]]:
-        return self._trace[: self._n_records]
+        return self._trace[: self._n_records] + self._unfinished
 
     @property
     def feasible(self) -> bool:
@@ -69,6 +70,7 @@ class Ledger:
         if len(context.trace) >= self._n_records:
             self._trace, self._n_records = context.trace, len(context.trace)
             self._jacobian = context.jacobian
+            self._unfinished = [{**r, "n_eval": context.spent} for r in context.unfinished.values()]
 
     def rank_all(self) -> None:
         """Count the points that the search has not seen: another run's, or half a batch."""

@@ -62,6 +62,8 @@ class Context:
     best_rank: Rank = WORST
     trace: list[dict[str, Any]] = field(default_factory=list)
     jacobian: tuple[Array, Array] | None = None
+    # The latest record of each local search that is under way, for a run that is cut short.
+    unfinished: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def admit(self, X: Array) -> Array:
         """The points as the problem may see them: inside the box, and repaired."""
@@ -70,17 +72,19 @@ class Context:
 
     def record(self, values: Array, penalty: float, multipliers: Array, **more: Any) -> None:
         """Add an outer iterate to the trace, with one multiplier for each g and h."""
-        violation = float(self.constraints.violation(values))
-        self.trace.append(
-            {
-                "n_eval": self.spent,
-                "f": float(values[0]),
-                "violation": violation,
-                "penalty": float(penalty),
-                "multipliers": np.array(multipliers, dtype=float),
-                **more,
-            }
-        )
+        self.trace.append(self.trace_record(values, penalty, multipliers, **more))
+
+    def trace_record(
+        self, values: Array, penalty: float, multipliers: Array, **more: Any
+    ) -> dict[str, Any]:
+        return {
+            "n_eval": self.spent,
+            "f": float(values[0]),
+            "violation": float(self.constraints.violation(values)),
+            "penalty": float(penalty),
+            "multipliers": np.array(multipliers, dtype=float),
+            **more,
+        }
 
     def offer_jacobian(self, x: Array, jacobian: Array) -> None:
         """Keep the accurate derivatives nearest to the best point, for the result's multipliers."""

@@ -21,10 +21,10 @@ class Terms(ABC):
     def _value(self, V: Array) -> Array: ...
 
     @abstractmethod
-    def update(self, iterate: Array, crowd: Array) -> None:
+    def update(self, iterate: Array, elite: Array) -> None:
         """One outer iteration, from the values at the subproblem's minimum.
 
-        `crowd` holds the rows that `iterate` is the mean of, or that one row alone.
+        `elite` holds the rows that `iterate` is the mean of, or that one row alone.
         """
 
     @property
@@ -72,17 +72,17 @@ class ScaledTerms(Terms):
         self._worst = np.maximum(sides[:, 1:].max(0), 0.0)
         self.scale = self._first_scale.copy()
 
-    def _rescale(self, iterate: Array, crowd: Array) -> Array:
+    def _rescale(self, iterate: Array, elite: Array) -> Array:
         """Follow what a first sample can't show. Returns the factor that keeps the multipliers.
 
         f may fall far below all of the sample, and a violation may never come near its spread.
         """
         old, first = self.scale, self._first_scale
-        self._worst = np.maximum(self._worst, self.constraints.one_sided(crowd)[:, 1:].max(0))
+        self._worst = np.maximum(self._worst, self.constraints.one_sided(elite)[:, 1:].max(0))
         self._worst = self.constraints.paired(self._worst)
         of_c = np.where(self._worst > 0, np.minimum(first[1:], self._worst), first[1:])
         self.scale = np.append(max(first[0], self._first_f - iterate[0], FORGETTING * old[0]), of_c)
-        # Multipliers learnt in a deep well would be absurd once the crowd has left it.
+        # Multipliers learnt in a deep well would be absurd once the elite has left it.
         fall = old[0] / self.scale[0]
         return (fall if fall < 1.3 else 1.0) * self.scale[1:] / old[1:]
 

@@ -56,16 +56,16 @@ class ClosedFormTerms(Terms):
         h, rest = V[..., self._h :], self._inequalities
         return rest.value(V[..., : self._h]) * rest.scale[0] + h @ self.lam + h**2 @ self.r
 
-    def update(self, iterate: Array, crowd: Array) -> None:
-        self._inequalities.update(iterate[: self._h], crowd[:, : self._h])
-        h, H = iterate[self._h :], crowd[:, self._h :]
+    def update(self, iterate: Array, elite: Array) -> None:
+        self._inequalities.update(iterate[: self._h], elite[:, : self._h])
+        h, H = iterate[self._h :], elite[:, self._h :]
         improved = np.abs(h) <= PROGRESS * self._last
         regular = (np.abs(h) > SINGULAR) & (np.abs(h - 1) > SINGULAR)
         proposed = closed_form_multipliers(iterate[0], np.where(regular, h, 0.5))
         self.closed &= regular & (proposed < 1) & improved
         standard = 2 * self.r * h + (self.settings.rule != "no-sum") * self.lam
         self.lam = np.where(self.closed, proposed, standard).clip(-MAX_MULTIPLIER, MAX_MULTIPLIER)
-        # While the crowd lies on both sides of h = 0, |h| is only its noise.
+        # While the elite lies on both sides of h = 0, |h| is only its noise.
         missed = (H.min(0) > self.constraints.eq_tol) | (H.max(0) < -self.constraints.eq_tol)
         grown = np.minimum(self.r * self.settings.growth ** (missed & ~improved), PENALTY_RANGE[1])
         self.r, self._last = np.where(self.closed, 1 - self.lam, grown), np.abs(h)

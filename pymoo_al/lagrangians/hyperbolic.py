@@ -79,9 +79,9 @@ class HyperbolicTerms(ScaledTerms):
         term = hyperbolic_term(scaled[..., 1:], self.delta, self.tau, self.smoothing)
         return scaled[..., 0] + term
 
-    def update(self, iterate: Array, crowd: Array) -> None:
-        self.delta = self.delta * self._rescale(iterate, crowd)
-        c, C = self._scaled(iterate)[1:], self._scaled(crowd)[:, 1:]
+    def update(self, iterate: Array, elite: Array) -> None:
+        self.delta = self.delta * self._rescale(iterate, elite)
+        c, C = self._scaled(iterate)[1:], self._scaled(elite)[:, 1:]
         # A bend narrower than the population can't be resolved by it, and would make δ jump.
         width = np.maximum(self.smoothing, 3 * C.std(0))
         self._slopes = self.delta + self.tau * (1 + c / np.hypot(c, width))

@@ -11,7 +11,7 @@ from pymoo_al.lagrangians.base import Lagrangian, ScaledTerms
 
 PENALTY_RANGE = (1e-6, 1e14)
 MAX_MULTIPLIER = 1e12
-BALANCED, ONE_SIDED = 0.3, 0.8  # a crowd's lean: 0 when it straddles a constraint, and 1 at most
+BALANCED, ONE_SIDED = 0.3, 0.8  # an elite's lean: 0 when it straddles a constraint, and 1 at most
 RELIEF = 0.2  # a penalty falls at this share of the rate at which it grows
 
 
@@ -63,15 +63,15 @@ class PHRTerms(ScaledTerms):
         scaled = self._scaled(V)
         return scaled[..., 0] + phr_term(scaled[..., 1:], self.mu, self.rho)
 
-    def update(self, iterate: Array, crowd: Array) -> None:
-        self.mu = self.mu * self._rescale(iterate, crowd)
-        c, C = self._scaled(iterate)[1:], self._scaled(crowd)[:, 1:]
+    def update(self, iterate: Array, elite: Array) -> None:
+        self.mu = self.mu * self._rescale(iterate, elite)
+        c, C = self._scaled(iterate)[1:], self._scaled(elite)[:, 1:]
         step = phr_multipliers(c, self.mu, self.rho) - self.mu
         self.mu = self.constraints.netted(self.mu + self.settings.damping * step)
         self._adapt_penalties(C)
 
     def _adapt_penalties(self, C: Array) -> None:
-        """A crowd that stays on one side of an active constraint needs longer multiplier steps.
+        """An elite that stays on one side of an active constraint needs longer multiplier steps.
 
         One that straddles it can do with a lower penalty, and so with a wider valley.
         """

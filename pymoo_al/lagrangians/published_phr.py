@@ -46,7 +46,7 @@ class PublishedTerms(Terms):
     def _value(self, V: Array) -> Array:
         return V[..., 0] + phr_term(self._sides(V), self.mu, self.rho)
 
-    def update(self, iterate: Array, crowd: Array) -> None:
+    def update(self, iterate: Array, elite: Array) -> None:
         G, rho = self._sides(iterate), self.rho
         norm = float(np.linalg.norm(np.maximum(G, -self.mu / rho)))  # line 11
         if norm > PROGRESS * self._last_norm:  # lines 12 to 20

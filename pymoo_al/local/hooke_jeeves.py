@@ -7,7 +7,7 @@ import numpy as np
 from pymoo_al.core.checks import check_count, check_number
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import LocalSearch
-from pymoo_al.local.frame import Frame
+from pymoo_al.numerics.scaling import UnitBox
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class HookeJeeves(LocalSearch):
         check_number("min_step", self.min_step, below=self.step)
 
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
-        axes = np.eye(len(start.x))[Frame(context, start.x).movable]
+        axes = np.eye(len(start.x))[UnitBox(context, start.x).movable]
 
         def visit(x: np.ndarray) -> Search[Point]:
             X = context.admit(x[None])

@@ -9,11 +9,11 @@ from pymoo_al.core.checks import check_count, check_number
 from pymoo_al.core.multipliers import holds_at
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, LocalSearch, Searcher
-from pymoo_al.local.differences import jacobian
-from pymoo_al.local.frame import Frame
 from pymoo_al.local.sqp.descent import Descent
 from pymoo_al.local.sqp.experience import Experience
 from pymoo_al.local.sqp.slopes import Slopes
+from pymoo_al.numerics.differences import jacobian
+from pymoo_al.numerics.scaling import UnitBox
 
 ZOOM = 1e-4  # a variable smaller than this share of its box gets a box of its own size
 MOST_ZOOMS = 3
@@ -58,7 +58,7 @@ class Descents(Searcher):
         self._held, self._given = b"", False
 
     def search(self, x: Array, merit: Merit, reach: float) -> Search[Found | None]:
-        frame = Frame(self.context, x)
+        frame = UnitBox(self.context, x)
         held = frame.movable.tobytes() + np.delete(x, frame.movable).tobytes()
         if held != self._held:
             self._experience, self._held = self._experience.elsewhere(), held
@@ -96,7 +96,7 @@ class Descents(Searcher):
                 break
             reach = np.where(speck, 3 * ZOOM * reach, reach)
             experience = Experience(experience.kinked.copy(), experience.steep.copy())
-            slopes = Slopes(Frame(context, x, reach), experience.structure)
+            slopes = Slopes(UnitBox(context, x, reach), experience.structure)
             closer = yield from self._descend(slopes, found.point, experience, 1.0)
             found = closer._replace(work=found.work + closer.work)
         return found
@@ -108,6 +108,6 @@ class Descents(Searcher):
             and context.best_rank[0] == 0
             and not holds_at(context.space, context.jacobian, best.x)
         ):
-            frame = Frame(context, best.x)
+            frame = UnitBox(context, best.x)
             J = yield from jacobian(frame, best, np.full(frame.n, noise.step) if noise else None)
             context.offer_jacobian(best.x, frame.user_jacobian(J))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pymoo_al.core.checks import check_count, check_number
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import LocalSearch
-from pymoo_al.local.frame import Frame
+from pymoo_al.numerics.scaling import UnitBox
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class RandomLine(LocalSearch):
         check_count("max_tries", self.max_tries)
 
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
-        frame, best, least = Frame(context, start.x), start, merit(start.values)
+        frame, best, least = UnitBox(context, start.x), start, merit(start.values)
         reach = self.step * frame.width.max(initial=0)
         for axis in frame.movable:
             for _ in range(self.max_tries):

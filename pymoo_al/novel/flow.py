@@ -7,7 +7,6 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import BAND_SHARE
 from pymoo_al.core.search import Context, Point
-from pymoo_al.local.frame import Frame
 from pymoo_al.novel.conversion import CLOSE, Conversions
 from pymoo_al.novel.dynamics import Blocked, Dynamics, Overflow
 from pymoo_al.novel.lagrangian import Lagrangian
@@ -17,6 +16,7 @@ from pymoo_al.novel.scaling import ScaleRule
 from pymoo_al.novel.terrain import BoxTerrain, OpenTerrain
 from pymoo_al.novel.watch import Ending, Watch
 from pymoo_al.novel.weight import WeightRule
+from pymoo_al.numerics.scaling import UnitBox
 
 BOUNDS = {"project": (BoxTerrain, PROJECTED), "constraints": (OpenTerrain, AS_PRINTED)}
 
@@ -55,7 +55,7 @@ class Flow:
         self._context, self._settings = context, settings
         self._max_steps, self._traced, self._n_steps = max_steps, traced, 0
         terrain, self._regime = BOUNDS[settings.bounds]
-        self._terrain = terrain(Frame(context, x0))
+        self._terrain = terrain(UnitBox(context, x0))
         self._start = self._terrain.locate(x0)
         self._weights, self._scales = WeightRule(settings.weight, self._regime.met), ScaleRule()
         self._dynamics: Dynamics | None = None

@@ -4,9 +4,9 @@ from collections import Counter
 from itertools import islice
 
 from pymoo_al.core.search import Context, Generation, Search
-from pymoo_al.local.frame import Frame
 from pymoo_al.novel.flow import Flow, FlowSettings
 from pymoo_al.novel.stages import starts
+from pymoo_al.numerics.scaling import UnitBox
 
 # Steps of LSODA for one flow. The paper's flow keeps to steps of length 1, and needs far more.
 MAX_STEPS = {"project": 1500, "constraints": 10_000}
@@ -16,7 +16,7 @@ def search_globally(
     context: Context, settings: FlowSettings, n_stages: int, n_starts: int
 ) -> Search[str]:
     """One generation and one record for each flow."""
-    frame = Frame(context, context.space.xl)
+    frame = UnitBox(context, context.space.xl)
     endings: Counter[str] = Counter()
     for stage, start in islice(starts(frame, settings, n_stages), n_stages * n_starts):
         flow = Flow(context, settings, start, MAX_STEPS[settings.bounds])

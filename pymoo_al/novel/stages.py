@@ -10,13 +10,13 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.frame import Frame
 from pymoo_al.novel.dynamics import Dynamics, Overflow
 from pymoo_al.novel.flow import FlowSettings
 from pymoo_al.novel.lagrangian import Lagrangian
 from pymoo_al.novel.regimes import LED, Regime
 from pymoo_al.novel.terrain import BoxTerrain
 from pymoo_al.novel.trace import Trace
+from pymoo_al.numerics.scaling import UnitBox
 
 # eta_g of (13), leg by leg. A weak pull finds the deep valleys, and a strong one leaves them again.
 PULLS = (1.0, 3.0, 10.0, 30.0, 0.3)
@@ -29,7 +29,7 @@ APART = 0.1  # of the box: a start nearer than this to an earlier one would repe
 Curve = Callable[[float], Array]
 
 
-def starts(frame: Frame, settings: FlowSettings, n_stages: int) -> Iterator[tuple[int, Array]]:
+def starts(frame: UnitBox, settings: FlowSettings, n_stages: int) -> Iterator[tuple[int, Array]]:
     """Without end, the number of a stage and a start from it.
 
     The stages advance together, one leg at a time, so that any budget gets whole searches.

@@ -8,9 +8,9 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, run_blocking
-from pymoo_al.local.differences import jacobian
-from pymoo_al.local.frame import Frame
 from pymoo_al.novel.region import Region
+from pymoo_al.numerics.differences import jacobian
+from pymoo_al.numerics.scaling import UnitBox
 
 
 class Sample(NamedTuple):
@@ -23,7 +23,7 @@ class Sample(NamedTuple):
 class BoxTerrain:
     """Positions are in the unit box, and the problem is never evaluated outside it."""
 
-    def __init__(self, frame: Frame, inset: float = 0.0) -> None:
+    def __init__(self, frame: UnitBox, inset: float = 0.0) -> None:
         self.frame, self.context = frame, frame.context
         constraints = self.context.constraints
         self.is_equality = np.arange(constraints.n_values - 1) >= constraints.n_ieq
@@ -56,7 +56,7 @@ class BoxTerrain:
 class OpenTerrain(BoxTerrain):
     """The paper's view: positions are the user's x, and the bounds are further inequalities."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: UnitBox) -> None:
         super().__init__(frame)
         self.is_equality = np.append(self.is_equality, np.zeros(2 * frame.n, bool))
         self.extent = frame.width
@@ -82,7 +82,7 @@ class OpenTerrain(BoxTerrain):
         # Differences keep to their frame's box, so they get one that is centred on the point.
         space = copy.copy(self.context.space)
         space.xl, space.xu = point.x - space.width / 2, point.x + space.width / 2
-        around = Frame(replace(self.context, space=space), point.x)
+        around = UnitBox(replace(self.context, space=space), point.x)
         slopes = run_blocking(self.context, jacobian(around, point))
         self.context.offer_jacobian(point.x, frame.user_jacobian(slopes))
         axes, below = np.eye(frame.n), frame.low - position

@@ -6,9 +6,9 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.differences import probe
-from pymoo_al.local.frame import Frame
 from pymoo_al.local.sqp.plan import row_sizes
+from pymoo_al.numerics.differences import probe
+from pymoo_al.numerics.scaling import UnitBox
 
 LADDER = 1.37 * 10.0 ** np.arange(-8, -1)  # not round numbers, which could match a grid
 CLEAN = 1e-3  # slopes at two scales that agree this well are the function's own
@@ -31,14 +31,14 @@ class Noise(NamedTuple):
         )
 
 
-def is_clean(frame: Frame, point: Point, J: Array) -> Search[bool]:
+def is_clean(frame: UnitBox, point: Point, J: Array) -> Search[bool]:
     """A check for one evaluation: whether the Jacobian predicts a somewhat longer move."""
     made, changes = yield from probe(frame, point, LADDER[1] * _inward(frame, point)[None])
     error = np.abs(changes[0] - J @ made[0])
     return bool((error <= 10 * CLEAN * row_sizes(J) * np.abs(made).max()).all())
 
 
-def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
+def measure_noise(frame: UnitBox, point: Point) -> Search[Noise | None]:
     """Compare the slopes along one direction at many scales. None if the finest scale is sound."""
     direction = _inward(frame, point)
     made, changes = yield from probe(frame, point, np.outer(LADDER, direction))
@@ -60,7 +60,7 @@ def measure_noise(frame: Frame, point: Point) -> Search[Noise | None]:
     return Noise(step, sizes) if felt.any() else None
 
 
-def noise_sizes(frame: Frame, point: Point, step: float) -> Search[Array]:
+def noise_sizes(frame: UnitBox, point: Point, step: float) -> Search[Array]:
     """Over a stretch this short the function is a parabola, and what is left is noise."""
     direction = _inward(frame, point)
     moves = np.outer(frame.context.rng.uniform(0.05, 0.5, 8) * step, direction)
@@ -72,6 +72,6 @@ def noise_sizes(frame: Frame, point: Point, step: float) -> Search[Array]:
     return np.sqrt((left**2).sum(0) / max(1, len(along) - 3))
 
 
-def _inward(frame: Frame, point: Point) -> Array:
+def _inward(frame: UnitBox, point: Point) -> Array:
     signs = np.where(frame.to_unit(point.x) > 0.5, -1, 1)
     return signs * frame.context.rng.uniform(0.5, 1, frame.n)

@@ -4,10 +4,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local import differences as diff
-from pymoo_al.local.frame import Frame
 from pymoo_al.local.sqp.plan import row_sizes
 from pymoo_al.local.sqp.structure import Structure
+from pymoo_al.numerics import differences as diff
+from pymoo_al.numerics.scaling import UnitBox
 
 MOST_DRIFT = 0.3  # the relative error at which a carried Jacobian is measured anew
 
@@ -15,7 +15,7 @@ MOST_DRIFT = 0.3  # the relative error at which a carried Jacobian is measured a
 class Slopes:
     """`J` has a row for each of (f, g..., h...), in the unit box."""
 
-    def __init__(self, frame: Frame, structure: Structure) -> None:
+    def __init__(self, frame: UnitBox, structure: Structure) -> None:
         self.frame, self.structure = frame, structure
         self.J = np.empty((0, frame.n))
         self.fresh = False  # every entry was measured here, or follows from a law

@@ -4,13 +4,13 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.frame import Frame
+from pymoo_al.numerics.scaling import UnitBox
 
 
 class Walker:
     """`u` is the point in the unit box, and `v` its one-sided values (f, c...)."""
 
-    def __init__(self, frame: Frame, start: Point) -> None:
+    def __init__(self, frame: UnitBox, start: Point) -> None:
         self.frame, self.constraints = frame, frame.context.constraints
         self.best, self.best_rank = start, self.constraints.rank(start.values)
         self.move_to(start)

@@ -4,24 +4,24 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.frame import Frame
+from pymoo_al.numerics.scaling import UnitBox
 
 STEP = 1.5e-8  # the square root of the machine precision
 RETRIES = (1.0, -1.0, 1.3, -1.3, 1.7, -1.7)  # after a failed point: the other side, then further
 
 
-def default_steps(frame: Frame, x: Array) -> Array:
+def default_steps(frame: UnitBox, x: Array) -> Array:
     """Relative to x where the box is far wider than x, and never lost in x's own rounding."""
     size = np.abs(x[frame.movable]) / frame.width
     return STEP * np.where(size > 1, np.sqrt(size), np.minimum(np.maximum(10 * size, 1e-2), 1.0))
 
 
-def given_jacobian(frame: Frame, x: Array) -> Array | None:
+def given_jacobian(frame: UnitBox, x: Array) -> Array | None:
     given = frame.context.gradients(x)
     return None if given is None else given[:, frame.movable] * frame.width
 
 
-def stencil(frame: Frame, u: Array, moves: Array) -> Array:
+def stencil(frame: UnitBox, u: Array, moves: Array) -> Array:
     """The points u + moves, turned round where they would cross a wall or leave the box."""
     if len(frame.walls):
         moves = np.where(frame.walls.crossed(u + moves)[:, None], -1.2 * moves, moves)
@@ -29,7 +29,7 @@ def stencil(frame: Frame, u: Array, moves: Array) -> Array:
     return np.where((U < 0) | (U > 1), u - 1.1 * moves, U)
 
 
-def probe(frame: Frame, point: Point, moves: Array) -> Search[tuple[Array, Array]]:
+def probe(frame: UnitBox, point: Point, moves: Array) -> Search[tuple[Array, Array]]:
     """The moves really made, after rounding and repair, and the changes in the values.
 
     A move that fails or is undone at every try comes back as NaN.
@@ -49,13 +49,13 @@ def probe(frame: Frame, point: Point, moves: Array) -> Search[tuple[Array, Array
     return made, changes
 
 
-def differences(frame: Frame, point: Point, columns: Array, steps: Array) -> Search[Array]:
+def differences(frame: UnitBox, point: Point, columns: Array, steps: Array) -> Search[Array]:
     """Some columns of the Jacobian, by one-sided steps. One that can't be measured is zero."""
     made, changes = yield from probe(frame, point, np.diag(steps)[columns])
     return finite(changes.T / made[np.arange(len(columns)), columns])
 
 
-def central_differences(frame: Frame, point: Point, steps: Array) -> Search[Array]:
+def central_differences(frame: UnitBox, point: Point, steps: Array) -> Search[Array]:
     """The slopes of parabolas through three points on each axis, also at a bound."""
     u, own = frame.to_unit(point.x), np.arange(frame.n)
     one = np.where(u + steps > 1, -steps, steps)
@@ -71,7 +71,7 @@ def finite(slopes: Array) -> Array:
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
-def jacobian(frame: Frame, point: Point, steps: Array | None = None) -> Search[Array]:
+def jacobian(frame: UnitBox, point: Point, steps: Array | None = None) -> Search[Array]:
     """One row for each of (f, g..., h...). A slope that can't be measured is taken as zero."""
     J = given_jacobian(frame, point.x)
     if J is None:

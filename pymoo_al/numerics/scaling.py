@@ -4,12 +4,12 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Search
-from pymoo_al.local.walls import Walls
+from pymoo_al.numerics.walls import Walls
 
 PROBE = 1e-6  # a repair that undoes a step of this share of the box holds that variable
 
 
-class Frame:
+class UnitBox:
     """Coordinates around one point. Discrete, fixed and repair-held variables keep its values."""
 
     def __init__(self, context: Context, x: Array, reach: Array | None = None) -> None:

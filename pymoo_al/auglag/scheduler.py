@@ -24,7 +24,7 @@ POLISH_SPACING = 2.0  # the factor on a run's age between two local searches fro
 SHOWN = 20  # the ends of local searches that stand in for a population until there is one
 
 
-class Schedule:
+class Scheduler:
     def __init__(
         self,
         context: Context,

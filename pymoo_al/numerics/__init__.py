@@ -1,0 +1,1 @@
+"""What the SQP and the flows share: scaling, differences, QP, projection and boundaries."""
