@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from pymoo.core.mixed import MixedVariableGA
-from pymoo.core.population import Population
 from pymoo.core.repair import NoRepair
 
 from pymoo_al.core.arrays import Array
@@ -15,12 +14,15 @@ from pymoo_al.core.search import Context, run_blocking
 from pymoo_al.core.space import Space
 from pymoo_al.inner.afs import AFS
 from pymoo_al.inner.em import EM, PublishedEM
+from pymoo_al.inner.encoding import Encoding
+from pymoo_al.inner.operators import given_points, repaired
 from pymoo_al.inner.pymoo_solver import PymooSolver
-from pymoo_al.inner.solver import Solver, Subproblem, given_points
+from pymoo_al.inner.solver import Solver, Subproblem
+from pymoo_al.inner.swarm import SwarmAlgorithm
 from pymoo_al.inner.swarm_solver import SwarmSolver
 
 DISCRETE_CURE = (
-    "Use AugLag(MixedVariableGA()) for vars=, and for an integer vtype "
+    "Use EMAugLag(), which takes them all, AugLag(MixedVariableGA()) for vars=, or for integers "
     "AugLag(GA(sampling=IntegerRandomSampling(), repair=RoundingRepair()))."
 )
 
@@ -49,38 +51,36 @@ class Inner:
         repairs = [repair for repair in found if repair and type(repair) is not NoRepair]
         if not repairs:
             return None
-        space = self.space
+        encoding = Encoding(self.space)
 
         def mend(X: Array) -> Array:
-            pop = Population.new(X=X.copy() if space.variables is None else space.decode(X))
-            mended = repairs[0](self.subproblem, pop, random_state=rng)
-            return space.encode((pop if mended is None else mended).get("X"))
+            X = repaired(repairs[0], self.subproblem, self.space, X, rng)
+            # Another algorithm that asks for fractions is refused by `check`.
+            return encoding.round(X) if isinstance(self.algorithm, SwarmAlgorithm) else X
 
         return mend
-
-    def _has_plain_vectors(self) -> bool:
-        """EM and AFS can move real `vars=`, as long as no operator of the user's gets them."""
-        operators = (
-            self.algorithm.sampling is not None or type(self.algorithm.repair) is not NoRepair
-        )
-        return not (self.space.discrete.any() or operators)
 
     def check(self) -> None:
         """Try the algorithm on made-up values, so that a misfit shows before any evaluation."""
         space, name = self.space, type(self.algorithm).__name__
-        sampling = given_points(self.algorithm)
-        if sampling is not None and sampling.dtype != object and sampling.shape[-1] != space.n_var:
+        given_points(self.algorithm, space)
+        # By name, because importing pymoo's Optuna needs the package optuna.
+        is_optuna = any(kind.__name__ == "Optuna" for kind in type(self.algorithm).__mro__)
+        if space.variables is None and (is_optuna or isinstance(self.algorithm, MixedVariableGA)):
             raise ValueError(
-                f"{name}'s sampling or x0 has the shape {sampling.shape}, and the problem has "
-                f"{space.n_var} variables. Give one column for each."
+                f"{name} needs a problem with vars=, and this one has arrays xl and xu. "
+                "Declare its variables with vars=, or use an algorithm such as EM() or GA()."
             )
-        if space.variables is None and isinstance(self.algorithm, MixedVariableGA):
-            raise ValueError(f"{name} needs a problem with vars=. For this one, use GA().")
         if space.variables is None and not space.discrete.any():
             return
-        complaint = f"{name} can't handle this problem's discrete variables or vars=."
-        if self._is_ours and space.variables is not None and not self._has_plain_vectors():
-            raise ValueError(f"{complaint} {DISCRETE_CURE}")
+        if self.is_automatic and type(self.algorithm.repair) is NoRepair:
+            return
+        complaint = (
+            f"{name} can't handle this problem's discrete variables or vars=. {DISCRETE_CURE}"
+        )
+        if self._is_ours:
+            form = "dicts" if space.variables else f"arrays of {space.dtype.__name__}"
+            complaint = f"{name}'s sampling and repair must work on this problem's points: {form}."
         rng = np.random.default_rng(0)
 
         def made_up(X: Array) -> Array:
@@ -95,4 +95,4 @@ class Inner:
             solver.begin(X, made_up(X), lambda V: V[:, 0])
             run_blocking(context, solver.generation(lambda V: V[:, 0]))
         except Exception as error:
-            raise ValueError(f"{complaint} {DISCRETE_CURE} ({error})") from error
+            raise ValueError(f"{complaint} ({error})") from error

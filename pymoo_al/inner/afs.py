@@ -71,7 +71,7 @@ class AFS(SwarmAlgorithm):
             `AugLag` grow it at restarts.
         visual: How far a fish sees, as a multiple of the median distance between fish.
         crowding: The share of the school above which a fish's visual is crowded.
-        sampling: A pymoo sampling, or an array of points, for the first population.
+        sampling: The first population: a pymoo sampling, an array of points or a `Population`.
         repair: A pymoo repair, applied to every point before it is evaluated.
         **pymoo_keywords: `termination`, `callback`, `seed` and pymoo's other usual keywords.
     """

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
+from pymoo_al.inner.encoding import Encoding
 from pymoo_al.inner.swarm import Swarm, SwarmAlgorithm, bounce
 
 MEMORY = 6  # generations whose successful settings are remembered
@@ -102,7 +103,7 @@ class EM(SwarmAlgorithm):
     Args:
         pop_size: The number of points. None chooses it from the number of variables, and lets
             `AugLag` grow it at restarts.
-        sampling: A pymoo sampling, or an array of points, for the first population.
+        sampling: The first population: a pymoo sampling, an array of points or a `Population`.
         repair: A pymoo repair, applied to every point before it is evaluated.
         **pymoo_keywords: `termination`, `callback`, `seed` and pymoo's other usual keywords.
     """
@@ -118,7 +119,9 @@ class PublishedEM(SwarmAlgorithm):
     """The mechanism and the population size of Rocha and Fernandes."""
 
     def _swarm(self, rng: np.random.Generator, space: Space) -> Swarm:
-        return AllPairs(rng, space.width)
+        # A one-hot coordinate has no units, so with a `Choice` the distances are those of the box.
+        has_units = Encoding(space).n_coordinates == space.n_var
+        return AllPairs(rng, space.width if has_units else np.ones(1))
 
     def _size(self, n_var: int) -> int:
         return min(200, 10 * n_var)

@@ -1,8 +1,6 @@
 """Drives any pymoo algorithm by ask and tell, on the Lagrangian as its objective."""
 
-import contextlib
 import copy
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,9 +9,11 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.guards import replaced
 from pymoo_al.core.search import Context, Merit, Point, Search
-from pymoo_al.inner.solver import Solver, Subproblem, given_points
+from pymoo_al.inner.encoding import Encoding
+from pymoo_al.inner.operators import given_points, sampling_of
+from pymoo_al.inner.randomness import PrivateRandomness
+from pymoo_al.inner.solver import Solver, Subproblem
 
 RAW = "pymoo_al_point"  # where an individual keeps its evaluated point, for re-ranking
 MOST_ASKS = 1000  # in one generation, for an algorithm that never reports the end of one
@@ -26,30 +26,18 @@ class PymooSolver(Solver):
         super().__init__(context)
         self._restarts = restarts
         seed = int(context.rng.integers(1, 2**31))  # CMA-ES takes 0 as "unseeded"
-        self._global_state: Any = np.random.RandomState(seed).get_state()
+        self._randomness = PrivateRandomness(context.rng, seed, template)
         self._algorithm = algorithm = copy.deepcopy(template)
-        with self._own_randomness():
+        self._given = given_points(algorithm, context.space)
+        if self._given is not None and isinstance(sampling_of(algorithm), Population):
+            # The algorithm must see the Lagrangian's values, and not those that came with them.
+            algorithm.initialization.sampling = Population.new(X=context.space.decode(self._given))
+        with self._randomness.active():
             algorithm.setup(subproblem, seed=seed, termination=NoTermination(), save_history=False)
         self._asked: Any = None
 
-    @contextlib.contextmanager
-    def _own_randomness(self) -> Iterator[None]:
-        """CMA-ES draws from numpy's global state, and some operators from no seed at all."""
-        outside, default_rng = np.random.get_state(), np.random.default_rng
-
-        def seeded(seed: Any = None) -> np.random.Generator:
-            return self.context.rng if seed is None else default_rng(seed)
-
-        np.random.set_state(self._global_state)
-        try:
-            with replaced(np.random, "default_rng", seeded):
-                yield
-        finally:
-            self._global_state = np.random.get_state()
-            np.random.set_state(outside)
-
     def _ask(self) -> Array | None:
-        with self._own_randomness():
+        with self._randomness.active():
             self._asked = self._algorithm.ask()
             if self._asked is None:  # no new offspring, or the end of an iteration
                 self._algorithm.tell()
@@ -73,7 +61,7 @@ class PymooSolver(Solver):
             member.G = member.H = np.empty(0)
             member.evaluated.update("FGH")
         algorithm.evaluator.n_eval += len(X)
-        with self._own_randomness():
+        with self._randomness.active():
             algorithm.tell(infills=self._asked)
         self._note_population(X, V)
 
@@ -86,9 +74,8 @@ class PymooSolver(Solver):
         if asked is None:
             raise ValueError("The inner algorithm gave no first points: check its sampling.")
         wanted = asked.copy()
-        if self._restarts and given_points(self._algorithm) is not None:  # they have been tried
-            fresh = space.from_unit(self.context.rng.random(asked.shape))
-            wanted = np.where(space.discrete, asked, fresh)
+        if self._restarts and self._given is not None:  # they have been tried
+            wanted = Encoding(space).sample(len(asked), self.context.rng)
         if x0 is not None:
             wanted[0] = x0
         return self._admit(asked, wanted)
@@ -132,4 +119,6 @@ class PymooSolver(Solver):
 def _members(holder: Any) -> list[Individual]:
     if isinstance(holder, Individual):
         return [holder]
+    if isinstance(holder, dict):
+        return [member for member in holder.values() if isinstance(member, Individual)]
     return list(holder.ravel()) if isinstance(holder, Population) else []

@@ -11,12 +11,6 @@ from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.core.space import Space
 
 
-def given_points(algorithm: Any) -> Array | None:
-    """The first points, if the user gave the algorithm an array as its sampling or x0."""
-    sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
-    return sampling if isinstance(sampling, np.ndarray) else None
-
-
 class Subproblem(Problem):
     """The user's variables without objective or constraints: what samplings and repairs get."""
 

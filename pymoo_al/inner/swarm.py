@@ -8,15 +8,19 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.initialization import Initialization
 from pymoo.core.population import Population
 from pymoo.core.repair import NoRepair, Repair
-from pymoo.core.sampling import Sampling
+from pymoo.core.result import Result
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from pymoo_al.core import checks
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
+from pymoo_al.inner.encoding import Encoding
+from pymoo_al.inner.operators import given_points, is_evaluated, read_sampling, repaired
 
 LEAST_SIZE = 2
+LEAST_GIVEN = 4  # fewer points from the user are topped up to a whole population
+MOST_IDLE = 50  # tries without a new point, after which a repair is taken to allow no more
 
 
 class Swarm(ABC):
@@ -51,6 +55,7 @@ class SwarmAlgorithm(Algorithm):
 
     pop: Any
     opt: Any
+    _exhausted = False
 
     def __init__(
         self,
@@ -65,10 +70,7 @@ class SwarmAlgorithm(Algorithm):
         super().__init__(**{"output": SingleObjectiveOutput(), **pymoo_keywords})
         if pop_size is not None:
             pop_size = checks.check_count("pop_size", pop_size, LEAST_SIZE)
-        if isinstance(sampling, list | tuple):
-            sampling = np.array(sampling, dtype=float)
-        if sampling is not None and not isinstance(sampling, np.ndarray):
-            checks.check_instance("sampling", sampling, Sampling, "LHS() or an array of points")
+        sampling = read_sampling(sampling)
         if repair is not None:
             checks.check_instance("repair", repair, Repair, "RoundingRepair()")
         self.pop_size, self.sampling, self.repair = pop_size, sampling, repair or NoRepair()
@@ -87,45 +89,130 @@ class SwarmAlgorithm(Algorithm):
         checks.check_keywords("minimize() or setup()", keywords, checks.PYMOO_KEYWORDS)
         checks.check_problem(problem)
         self._space = space = Space(problem)
-        if space.variables is not None or (
-            space.discrete.any() and isinstance(self.repair, NoRepair)
-        ):
-            raise ValueError(
-                f"{type(self).__name__} moves real vectors, and this problem has discrete "
-                "variables or vars=. Use AugLag(MixedVariableGA()) for vars=, and for integers "
-                "give repair=RoundingRepair() to this algorithm or to GA."
-            )
+        given_points(self, space)
         self._moves = self._swarm(self.random_state, space)
-        self._probing = False
+        self._probing = self._exhausted = False
+        self._encoding = Encoding(space)
+        # In a finite space: the individual at each row tried, or None if the repair moved it.
+        self._known: dict[bytes, Any] | None = {} if space.n_points() < np.inf else None
+
+    def _individuals(self, X: Array) -> Population:
+        """One for each row, repaired. In a finite space, a known point keeps its individual."""
+        space, known, mended = self._space, self._known, X
+        if type(self.repair) is not NoRepair:
+            mended = repaired(self.repair, self.problem, space, X, self.random_state)
+            mended = self._encoding.round(mended)
+        pop = Population.new(X=space.decode(mended))
+        if known is not None:
+            for i, (before, after) in enumerate(zip(X, mended)):
+                if known.get(after.tobytes()) is None:
+                    known[after.tobytes()] = pop[i]
+                pop[i] = known[after.tobytes()]
+                known.setdefault(before.tobytes(), None)
+        return pop
 
     def _initialize_infill(self) -> Population:
-        size = self.pop_size or self._size(self.problem.n_var)
-        return self.initialization.do(
-            self.problem, size, algorithm=self, random_state=self.random_state
-        )
+        space, encoding, rng = self._space, self._encoding, self.random_state
+        size = self.pop_size or self._size(space.n_var)
+        X, evaluated = given_points(self, space), Population.empty()
+        if X is not None and is_evaluated(self.sampling):
+            has_values = np.array([np.size(member.F) > 0 for member in self.sampling])
+            kept = has_values & (space.clip(X) == X).all(1)
+            evaluated = Population([member.copy() for member in self.sampling[kept]])
+            for x, member in zip(X[kept] + 0.0, evaluated):
+                member.evaluated.update("FGH")
+                if self._known is not None:
+                    self._known[x.tobytes()] = member
+            X = X[~has_values]
+        elif X is not None and len(X) >= LEAST_GIVEN:
+            size = len(X)  # as in pymoo
+        elif X is None and self.sampling is not None:
+            pop = self.sampling(self.problem, size, algorithm=self, random_state=rng)
+            X = space.encode(pop.get("X"))
+            size = len(X)
+        X = np.empty((0, space.n_var)) if X is None else encoding.round(X)
+        X = np.vstack([X, encoding.sample(max(size - len(X) - len(evaluated), 0), rng)])
+        self._asked = Population.merge(evaluated, self._individuals(X)) if len(X) else evaluated
+        self._n_members = size
+        return _distinct(self._asked)
 
-    def _infill(self) -> Population:
-        U, fitness = self._space.to_unit(self.pop.get("X")), _fitness(self.pop)
-        points = U[:0] if self._probing else self._moves.wanted_probes(U, fitness)
+    def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
+        pop = self._with_values(infills)
+        self.pop = pop[np.sort(np.argsort(_fitness(pop), kind="stable")[: self._n_members])]
+        self._end_if_exhausted()
+
+    def _infill(self) -> Population | None:
+        for _ in range(MOST_IDLE):
+            X = self._next_points()
+            self._asked = self._individuals(X)
+            if self._known is not None and not self._probing and not len(_new(self._asked)):
+                others = self._encoding.sample_new(len(X), self._known, self.random_state)
+                self._asked = self._individuals(np.vstack([others, X[len(others) :]]))
+            if len(infills := _new(self._asked)):
+                return infills
+            self._select(self._asked)
+        self._exhausted = True
+        return None
+
+    def _next_points(self) -> Array:
+        """The probes that the moves want first, if any, and else the trial points."""
+        encoding, rng = self._encoding, self.random_state
+        X, fitness = self._space.encode(self.pop.get("X")), _fitness(self.pop)
+        U = encoding.to_unit(X)
         if self._probing:
-            both = _fitness(Population.merge(self.pop, self.off))
+            both = _fitness(Population.merge(self.pop, self._asked))
             fitness, self._moves.probe_fitness = np.split(both, [len(U)])
-        self._probing = len(points) > 0
-        if not self._probing:
-            points = self._moves.propose(U, fitness)
-        infills = Population.new(X=self._space.from_unit(points))
-        return self.repair(self.problem, infills, random_state=self.random_state)
+        elif len(probes := self._moves.wanted_probes(U, fitness)):
+            self._probing = True
+            return encoding.from_unit(probes, rng)
+        self._probing = False
+        return encoding.trial_points(X, U, self._moves.propose(U, fitness), rng)
+
+    def _with_values(self, infills: Population) -> Population:
+        """The points asked for. `tell` may bring copies of the individuals that `ask` gave."""
+        if self._known is None:
+            self._asked = infills
+        else:
+            told = dict(zip(map(bytes, self._space.encode(infills.get("X"))), infills))
+            self._known.update(told)
+            rows = map(bytes, self._space.encode(self._asked.get("X")))
+            self._asked = Population([self._known[row] for row in rows])
+        return self._asked
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        if infills is not None:
+            self._select(self._with_values(infills))
+        self._end_if_exhausted()
+
+    def _select(self, trials: Population) -> None:
         if not self._probing:
-            both, size = Population.merge(self.pop, infills), len(self.pop)
-            U, fitness = self._space.to_unit(both.get("X")), _fitness(both)
+            both, size = Population.merge(self.pop, trials), len(self.pop)
+            U, fitness = self._encoding.to_unit(self._space.encode(both.get("X"))), _fitness(both)
             self.pop = both[self._moves.select(U[:size], fitness[:size], U[size:], fitness[size:])]
+
+    def _end_if_exhausted(self) -> None:
+        self._exhausted |= self._known is not None and len(self._known) >= self._space.n_points()
+        if self._exhausted:
+            self.termination.terminate()
+
+    def result(self) -> Result:
+        result = super().result()
+        if self._exhausted:
+            result.message = "Stopped because there is no new point to try."
+        return result
 
     def _set_optimum(self) -> None:
         """Unlike pymoo's default, this never picks a NaN and never forgets the best point."""
         seen = Population.merge(self.opt, self.pop, self.off)
         self.opt = seen[[int(_fitness(seen).argmin())]]
+
+
+def _distinct(pop: Population) -> Population:
+    return Population(list({id(member): member for member in pop}.values()))
+
+
+def _new(pop: Population) -> Population:
+    return _distinct(pop[[not np.size(member.F) for member in pop]])
 
 
 def _fitness(pop: Population) -> Array:

@@ -4,8 +4,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
-from pymoo_al.inner.solver import Solver, Subproblem, given_points
-from pymoo_al.inner.swarm import SwarmAlgorithm
+from pymoo_al.inner.encoding import Encoding
+from pymoo_al.inner.operators import given_points, is_evaluated
+from pymoo_al.inner.solver import Solver, Subproblem
+from pymoo_al.inner.swarm import LEAST_GIVEN, SwarmAlgorithm
 
 GROWTH = 1.5  # of a population of automatic size, at each restart
 LARGEST = 400
@@ -18,34 +20,48 @@ class SwarmSolver(Solver):
         super().__init__(context)
         self._algorithm, self._subproblem, self._restarts = algorithm, subproblem, restarts
         self._swarm = algorithm._swarm(context.rng, context.space)
+        self._encoding = Encoding(context.space)
         grown = algorithm._size(context.space.n_var) * GROWTH ** min(restarts, 20)
         rounds = -(-int(min(grown, LARGEST)) // context.batch_size)
         self._size = algorithm.pop_size or rounds * context.batch_size
 
     def first_points(self, x0: Array | None) -> Array:
-        context, initialization = self.context, self._algorithm.initialization
-        if self._algorithm.sampling is None:
-            X = context.space.from_unit(context.rng.random((self._size, context.space.n_var)))
+        context, algorithm, encoding = self.context, self._algorithm, self._encoding
+        given = given_points(algorithm, context.space)
+        evaluated = is_evaluated(algorithm.sampling)
+        if given is not None and evaluated:
+            given = given[(context.space.clip(given) == given).all(1)]
+        elif given is not None and len(given) >= LEAST_GIVEN:
+            self._size = len(given)  # as in pymoo
+        if given is not None and len(given) and not self._restarts:
+            X = encoding.round(given)
+        elif given is not None or algorithm.sampling is None:
+            X = encoding.sample(self._size, context.rng)
         else:
-            X = initialization.do(self._subproblem, self._size, random_state=context.rng).get("X")
-            X = context.space.encode(X)
-            if self._restarts and given_points(self._algorithm) is not None:
-                X = context.space.from_unit(context.rng.random(X.shape))
+            pop = algorithm.sampling(self._subproblem, self._size, random_state=context.rng)
+            X = encoding.round(context.space.encode(pop.get("X")))
+            self._size = len(X)
         if x0 is not None:
-            X[0] = x0
+            X = np.vstack([x0, X if evaluated else X[1:]])
         return context.admit(X)
 
     def begin(self, X: Array, V: Array, merit: Merit) -> None:
-        self.X, self.V = X.copy(), V.copy()
+        kept = np.sort(np.argsort(merit(V), kind="stable")[: self._size])
+        self.X, self.V = X[kept], V[kept]
 
     def generation(self, merit: Merit) -> Search[None]:
-        space, admit, swarm = self.context.space, self.context.admit, self._swarm
-        U, fitness = space.to_unit(self.X), merit(self.V)
+        admit, rng = self.context.admit, self.context.rng
+        encoding, swarm = self._encoding, self._swarm
+        if (missing := self._size - len(self.X)) > 0:  # the user gave only a few points
+            X = admit(encoding.sample(missing, rng))
+            V = yield X
+            self.X, self.V = np.vstack([self.X, X]), np.vstack([self.V, V])
+            return
+        U, fitness = encoding.to_unit(self.X), merit(self.V)
         if len(probes := swarm.wanted_probes(U, fitness)):
-            swarm.probe_fitness = merit((yield admit(space.from_unit(probes))))
+            swarm.probe_fitness = merit((yield admit(encoding.from_unit(probes, rng))))
         trials = swarm.propose(U, fitness)
-        # A coordinate that did not move must not change by rounding.
-        X = admit(np.where(trials == U, self.X, space.from_unit(trials)))
+        X = admit(encoding.trial_points(self.X, U, trials, rng))
         V = yield X
         kept = swarm.select(U, fitness, trials, merit(V))
         self.X, self.V = np.vstack([self.X, X])[kept], np.vstack([self.V, V])[kept]
