@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pymoo_al.compare import scores, tables
 from pymoo_al.compare.runs import Run
+from pymoo_al.core.pickling import publish
 
 _COLUMNS = (
     "problem", "algorithm", "runs", "feasible", "success", "f_best", "f_avg", "target",
@@ -86,6 +87,9 @@ class Comparison:
         for (algorithm, problem, error), seeds in crashes.items():
             notes.append(f"{algorithm} crashed on {problem}, seed {', '.join(seeds)}: {error}")
         return [" ".join(note.split()) for note in notes]
+
+
+publish(Comparison, "pymoo_al.compare")
 
 
 def _saved(text: str, path: str | os.PathLike | None) -> str:

@@ -6,6 +6,7 @@ import os
 import secrets
 import time
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.util.display.display import Display
 
-from pymoo_al.core import checks, stopping
+from pymoo_al.core import checks, pickling, stopping
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.display import Progress
 from pymoo_al.core.evaluation import Evaluation
 from pymoo_al.core.feasibility import WORST, Constraints
-from pymoo_al.core.journal import Batch, keys_of
+from pymoo_al.core.journal import Batch, Journal, keys_of
 from pymoo_al.core.journal_file import JournalFile
 from pymoo_al.core.journal_format import describe
 from pymoo_al.core.ledger import LazyPopulation, Ledger
@@ -37,6 +38,7 @@ class Driver(Algorithm):
     _calls_problem = False  # whether the search uses `Context.evaluate`
     _shared: tuple[str, ...] = ()  # settings that copies may share
     seed: Any
+    termination: Any
     callback: Any
     display: Any
     history: Any
@@ -341,9 +343,63 @@ class Driver(Algorithm):
         return state
 
     def __deepcopy__(self, memo: dict) -> "Driver":
-        twin = memo[id(self)] = object.__new__(type(self))
         # A copied problem would lose its pool of workers.
         for name in ("problem", *self._shared):
             memo.setdefault(id(getattr(self, name)), getattr(self, name))
-        twin.__dict__.update(copy.deepcopy(self.__getstate__(), memo))
-        return twin
+        return pickling.deep_copy(self, memo)
+
+    def _save_run(self, attributes: dict[str, Any]) -> dict[str, Any] | None:
+        if "_ledger" not in attributes:
+            return None
+        ledger, display = self._ledger, attributes["display"]
+        if default_display := isinstance(getattr(display, "output", None), Progress):
+            attributes["display"] = copy.copy(display)
+            attributes["display"].output = None
+        default_stop = isinstance(self.termination, stopping.UntilSettled)
+        return {
+            **{name: attributes.pop(f"_{name}") for name in _RUN},
+            "space": pickling.save_space(ledger.space),
+            "constraints": asdict(ledger.constraints),
+            "journal": _bare(ledger.journal, "size keys values gradients extras"),
+            "ledger": _bare(
+                ledger, "best_row best_rank n_ranked jacobian trace n_records unfinished"
+            ),
+            "evaluation": _bare(
+                self._evaluation,
+                "ask_gradients gradients_known others has_worked first_error n_errors "
+                "n_bad_batches n_blank",
+            ),
+            "file": self._file and _bare(self._file, "path seed run"),
+            "default_stop": vars(self.termination) if default_stop else None,
+            "default_display": default_display,
+        }
+
+    def _load_run(self, run: dict[str, Any]) -> None:
+        space, constraints = pickling.load_space(run["space"]), Constraints(**run["constraints"])
+        self._check(space)
+        self.__dict__.update({f"_{name}": run[name] for name in _RUN}, _busy=False)
+        self._ledger = _filled(Ledger(space, constraints), run["ledger"])
+        self._ledger.journal = _filled(Journal(space.n_var, 1), run["journal"] | {"borrowed": True})
+        evaluation = Evaluation(space, constraints, self.gradients, self.on_error == "skip", ())
+        self._evaluation = _filled(evaluation, run["evaluation"])
+        if file := run["file"]:
+            self._file = _filled(JournalFile(file["path"], describe(space, constraints), 0), file)
+        if run["default_stop"] is not None:
+            self.termination = _filled(stopping.UntilSettled(1), run["default_stop"])
+        if run["default_display"]:
+            self.display.output = self.output = Progress()
+
+
+_RUN = (
+    "n_events", "n_generations", "n_eval", "n_eval_reported", "n_archived", "departed", "pending",
+    "ended", "pop", "opt", "off",
+)  # fmt: skip
+
+
+def _bare(part: Any, names: str) -> dict[str, Any]:
+    return {name: vars(part).get(f"_{name}", vars(part).get(name)) for name in names.split()}
+
+
+def _filled(part: Any, state: dict[str, Any]) -> Any:
+    vars(part).update({f"_{k}" if f"_{k}" in vars(part) else k: v for k, v in state.items()})
+    return part

@@ -12,7 +12,7 @@ from pymoo.core.result import Result
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from pymoo_al.core import checks
+from pymoo_al.core import checks, pickling
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
@@ -110,6 +110,18 @@ class SwarmAlgorithm(Algorithm):
                 pop[i] = known[after.tobytes()]
                 known.setdefault(before.tobytes(), None)
         return pop
+
+    def _save_run(self, attributes: dict[str, Any]) -> dict[str, Any] | None:
+        """The plain state of a run, for pickles."""
+        if "_moves" not in attributes:
+            return None
+        moves = {name: value for name, value in vars(self._moves).items() if name != "rng"}
+        return {"space": pickling.save_space(self._space), "probing": self._probing, "moves": moves}
+
+    def _load_run(self, run: dict[str, Any]) -> None:
+        self._space, self._probing = pickling.load_space(run["space"]), run["probing"]
+        self._moves = self._swarm(self.random_state, self._space)
+        vars(self._moves).update(run["moves"])
 
     def _initialize_infill(self) -> Population:
         space, encoding, rng = self._space, self._encoding, self.random_state
