@@ -190,6 +190,7 @@ class Driver(Algorithm):
             np.random.default_rng(self.seed),
             gradients=replay.gradients if self.gradients else lambda x: None,
             evaluate=self._evaluate_now,
+            reported=replay.reported,
         )
 
     def _proceed(self) -> None:
@@ -330,7 +331,8 @@ class Driver(Algorithm):
         result.success = ledger.feasible
         reason = stopping.stop_reason(self.termination, self._n_eval, self.start_time)
         reason = reason if self._ended is None else f"Stopped because {self._ended}."
-        result.message = f"{reason} {ledger.verdict(self._evaluation.first_error)}"
+        verdict = ledger.verdict(self._evaluation.first_error)
+        result.message = " ".join([reason, verdict, *ledger.notes])
         result.ieq_multipliers, result.eq_multipliers = ledger.multipliers()
         result.trace = ledger.trace
         return result
@@ -362,7 +364,7 @@ class Driver(Algorithm):
             "constraints": asdict(ledger.constraints),
             "journal": _bare(ledger.journal, "size keys values gradients extras"),
             "ledger": _bare(
-                ledger, "best_row best_rank n_ranked jacobian trace n_records unfinished"
+                ledger, "best_row best_rank n_ranked jacobian trace n_records unfinished notes"
             ),
             "evaluation": _bare(
                 self._evaluation,

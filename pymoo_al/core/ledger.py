@@ -48,6 +48,7 @@ class Ledger:
         self._trace: list[dict[str, Any]] = []
         self._n_records = 0  # the search goes on appending to the list that a copy shares
         self._unfinished: list[dict[str, Any]] = []
+        self.notes: list[str] = []
 
     def __deepcopy__(self, memo: dict) -> "Ledger":
         twin = copy.copy(self)
@@ -70,6 +71,7 @@ class Ledger:
         if len(context.trace) >= self._n_records:
             self._trace, self._n_records = context.trace, len(context.trace)
             self._jacobian = context.jacobian
+            self.notes = list(dict.fromkeys(context.notes))
             self._unfinished = [{**r, "n_eval": context.spent} for r in context.unfinished.values()]
 
     def rank_all(self) -> None:

@@ -94,10 +94,21 @@ class Replay:
                 context.best = Point(X[row].copy(), V[row].copy())
         return V
 
+    def reported(self, X: Array) -> Array:
+        V = self.journal.values[self.journal.find(keys_of(X))]
+        usable = np.isfinite(V).all(1) | is_skipped(self.context.constraints, V)
+        return np.where(np.isfinite(V) & usable[:, None], V, np.nan)
+
     def gradients(self, x: Array) -> Array | None:
         if not self.journal.has_gradients:
             return None
         return self.journal.gradients(self.journal.find(keys_of(x[None]))[0])
+
+
+def is_skipped(constraints: Constraints, V: Array) -> Array:
+    """Which rows lack an output, and violate a constraint that they do report."""
+    given = np.isfinite(V)
+    return ~given.all(-1) & constraints.excess(np.where(given, V, 0.0)).any(-1)
 
 
 def improvement(

@@ -1,9 +1,9 @@
 """The contract between a search and the driver.
 
 A search is a generator. It yields a 2-D array of points (rows of `Space`) and is sent one row of
-values (f, g..., h...) for each; a failed point's row is all NaN. Points that were evaluated before
-cost nothing. It yields a `Generation` to end one, and may return a sentence that says why it
-ended. The driver may drop it at any yield, when the budget is spent.
+values (f, g..., h...) for each; the row of a failed or skipped point is all NaN. Points that were
+evaluated before cost nothing. It yields a `Generation` to end one, and may return a sentence that
+says why it ended. The driver may drop it at any yield, when the budget is spent.
 
 A search may depend only on its settings, its `Context` and the values it is sent. That is what
 lets a copy, or a restarted script, rebuild it by replay.
@@ -64,6 +64,18 @@ class Context:
     jacobian: tuple[Array, Array] | None = None
     # The latest record of each local search that is under way, for a run that is cut short.
     unfinished: dict[int, dict[str, Any]] = field(default_factory=dict)
+    # For points (k, n_var) that have been sent: their rows (k, n_values) as the problem gave them.
+    # A skipped point has NaN only where an output is missing; a failed one is all NaN.
+    reported: Callable[[Array], Array] = None  # type: ignore[assignment]
+    # The evaluated points of the user's `sampling` that lie in the box: X (k, n_var) and V
+    # (k, n_values), as a search is sent them. `best` counts them, and asking for them is free.
+    known: tuple[Array, Array] = None  # type: ignore[assignment]
+    notes: list[str] = field(default_factory=list)  # sentences for the result's `message`
+
+    def __post_init__(self) -> None:
+        n_values = self.constraints.n_values
+        self.reported = self.reported or (lambda X: np.full((len(X), n_values), np.nan))
+        self.known = self.known or (np.empty((0, self.space.n_var)), np.empty((0, n_values)))
 
     def admit(self, X: Array) -> Array:
         """The points as the problem may see them: inside the box, and repaired."""
