@@ -99,6 +99,7 @@ def upgrade(old: dict[str, Any]) -> dict[str, Any]:
     elif "_moves" in old:
         moves = {name: value for name, value in vars(old["_moves"]).items() if name != "rng"}
         run = {"space": _space(old["_space"]), "probing": old["_probing"], "moves": moves}
+        run |= {"exhausted": False, "known": None, "asked": old["off"], "n_members": None}
     return {"version": 1, "paper": paper, "attributes": attributes, "run": run}
 
 

@@ -116,10 +116,15 @@ class SwarmAlgorithm(Algorithm):
         if "_moves" not in attributes:
             return None
         moves = {name: value for name, value in vars(self._moves).items() if name != "rng"}
-        return {"space": pickling.save_space(self._space), "probing": self._probing, "moves": moves}
+        names = ("probing", "exhausted", "known", "asked", "n_members")
+        run = {name: attributes.pop(f"_{name}", None) for name in names}
+        return {**run, "space": pickling.save_space(self._space), "moves": moves}
 
     def _load_run(self, run: dict[str, Any]) -> None:
         self._space, self._probing = pickling.load_space(run["space"]), run["probing"]
+        self._exhausted, self._known = run["exhausted"], run["known"]
+        self._asked, self._n_members = run["asked"], run["n_members"]
+        self._encoding = Encoding(self._space)
         self._moves = self._swarm(self.random_state, self._space)
         vars(self._moves).update(run["moves"])
 
