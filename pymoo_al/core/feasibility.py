@@ -7,6 +7,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 
 BAND_SHARE = 0.999  # searches aim this far into the equality tolerance, to stay inside it
+MARGIN_SHARE = 0.99  # of that tolerance: margins from both sides must leave a gap between them
 
 Rank = tuple[float, float]  # (violation, f): the smaller is the better point
 WORST: Rank = (np.inf, np.inf)
@@ -56,6 +57,13 @@ class Constraints:
         both = self.n_ieq + self.n_eq
         larger = np.maximum(one_sided[self.n_ieq : both], one_sided[both:])
         return np.concatenate([one_sided[: self.n_ieq], larger, larger])
+
+    def within_band(self, margins: Array) -> Array:
+        """Margins on the `one_sided` constraints, of which none passes the middle of a band."""
+        if not self.n_eq:
+            return margins
+        of_h = np.minimum(margins[self.n_ieq :], MARGIN_SHARE * self.eq_tol)
+        return np.concatenate([margins[: self.n_ieq], of_h])
 
     def excess(self, V: Array) -> Array:
         """By how much each g and h misses feasibility."""

@@ -1,41 +1,57 @@
-"""The unit box over the variables that a local search may move."""
+"""Variable scaling: the unit box over the variables that a local search may move."""
+
+import copy
+from dataclasses import dataclass
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Search
-from pymoo_al.numerics.walls import Walls
+from pymoo_al.numerics.half_spaces import HalfSpaces
 
-PROBE = 1e-6  # a repair that undoes a step of this share of the box holds that variable
+
+@dataclass(frozen=True)
+class Constants:
+    repair_probe: float = 1e-6  # share of the box: a step that shows whether a repair undoes it
+    repair_kept: float = 0.1  # a variable is held if less than this share of that step survives
+
+
+SCALING = Constants()
+EPSILON = np.finfo(float).eps
+TINY = 1e-300  # keeps a divisor positive without changing any other
 
 
 class UnitBox:
-    """Coordinates around one point. Discrete, fixed and repair-held variables keep its values."""
+    """Coordinates u in [0, 1]^n around one point, less the half-spaces in `hidden`.
 
-    def __init__(self, context: Context, x: Array, reach: Array | None = None) -> None:
-        """With `reach`, the box is only the part within that distance of x."""
+    Discrete, fixed and repair-held variables keep that point's values. With `half_width`
+    (n_var,), the box is only the part of the bounds within that distance of it.
+    """
+
+    def __init__(self, context: Context, x: Array, half_width: Array | None = None) -> None:
         space = context.space
         self.context, self.anchor = context, x
-        movable = np.flatnonzero((space.width > 0) & ~space.discrete)
-        if context.repair is not None and len(movable):
-            steps = PROBE * np.diag(space.width)[movable]
-            after = context.admit(np.vstack([x + steps, x - steps])) - x
-            moved = after.reshape(2, len(movable), -1)[:, np.arange(len(movable)), movable]
-            movable = movable[(np.abs(moved) > 0.1 * PROBE * space.width[movable]).any(0)]
-        self.movable, self.n = movable, len(movable)
-        low, high = (
-            (space.xl, space.xu) if reach is None else space.clip(np.array([x - reach, x + reach]))
-        )
+        self.movable = movable = _movable(context, x)
+        self.n = len(movable)
+        low, high = space.xl, space.xu
+        if half_width is not None:
+            low, high = space.clip(np.array([x - half_width, x + half_width]))
         self.low, self._high = low[movable], high[movable]
         self.width = self._high - self.low
         self._origin = self.to_unit(x)
-        self.walls = Walls(self.n)
+        self.hidden = HalfSpaces.none(self.n)
+
+    def cut_by(self, hidden: HalfSpaces) -> "UnitBox":
+        box = copy.copy(self)
+        box.hidden = hidden
+        return box
 
     def to_unit(self, X: Array) -> Array:
+        """(..., n_var) to (..., n)."""
         return (X[..., self.movable] - self.low) / self.width
 
     def to_user(self, U: Array) -> Array:
-        """Admitted points for a stack of unit points."""
+        """Admitted points (q, n_var) for unit points (q, n)."""
         moved = np.where(U >= 1, self._high, self.low + U * self.width)
         # The round trip through the unit box must not turn the start into a new point.
         moved = np.where(self._origin == U, self.anchor[self.movable], moved)
@@ -51,7 +67,26 @@ class UnitBox:
         return X, (yield X)
 
     def user_jacobian(self, J: Array) -> Array:
-        """Derivatives in the user's units, with NaN for the variables that are held."""
+        """(k, n) to (k, n_var) in the user's units, with NaN for the variables that are held."""
         full = np.full((len(J), len(self.anchor)), np.nan)
         full[:, self.movable] = J / self.width
         return full
+
+
+def _movable(context: Context, x: Array) -> Array:
+    space = context.space
+    movable = np.flatnonzero((space.width > 0) & ~space.discrete)
+    if context.repair is None or not len(movable):
+        return movable
+    steps = SCALING.repair_probe * np.diag(space.width)[movable]
+    after = context.admit(np.vstack([x + steps, x - steps])) - x
+    moved = after.reshape(2, len(movable), -1)[:, np.arange(len(movable)), movable]
+    least = SCALING.repair_kept * SCALING.repair_probe * space.width[movable]
+    return movable[(np.abs(moved) > least).any(0)]
+
+
+def row_norms(J: Array) -> Array:
+    """Each row's length, without overflow for values near 1e300. A row of zeros has length 1."""
+    peak = np.abs(J).max(1)
+    peak[peak == 0] = 1.0
+    return peak * np.maximum(np.sqrt(((J / peak[:, None]) ** 2).sum(1)), 1.0)

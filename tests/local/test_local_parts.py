@@ -8,7 +8,7 @@ from pymoo_al import HookeJeeves, RandomLine
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, Point, run_blocking
 from pymoo_al.core.space import Space
-from pymoo_al.local.sqp.curvature import damped_bfgs
+from pymoo_al.local.sqp.hessian import damped_bfgs
 from pymoo_al.local.sqp.model_step import Model
 
 

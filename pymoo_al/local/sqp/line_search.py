@@ -1,82 +1,106 @@
-"""Finds an acceptable point along a proposed step."""
+"""A backtracking line search on the merit function, with second-order corrections."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.sqp.plan import Proposal
-from pymoo_al.local.sqp.slopes import Slopes
-from pymoo_al.local.sqp.walker import Walker
-
-SUFFICIENT = 1e-4  # Armijo's share of the promised fall
-CORRECTIONS = 2
-MOST_FAILED = 3  # points; one is bad luck, and more are a failing region
+from pymoo_al.local.sqp.state import State
+from pymoo_al.local.sqp.subproblem import Direction
 
 
-class Outcome(NamedTuple):
-    accepted: Point | None
-    share: float  # of the step
-    rejected: Point | None  # the nearest point that was no good
+@dataclass(frozen=True)
+class Constants:
+    armijo: float = 1e-4  # the share of the predicted reduction that a step must achieve
+    max_trials: int = 10
+    max_trials_updated: int = 2  # with an updated Jacobian, measuring it is the better buy
+    max_corrections: int = 2  # second-order ones, against the Maratos effect
+    max_failed: int = 3  # points; one is bad luck, and more are a failing region
+    after_lone_failure: float = 0.999  # the factor on the step: a neighbour may well work
+    after_failures: float = 0.3
+    backtracking: tuple[float, float] = (0.1, 0.5)  # the limits on the interpolated factor
+    full_step: float = 0.99  # a longer step counts as whole
+    least_move: float = 1e-12  # share of the box
+    # Curvature's excess falls with the step. If it keeps this share, the gradient is wrong,
+    kept_excess: float = 0.7
+    linear_range: float = 0.01  # provided that the move is under this share of the box
+
+
+LINE_SEARCH = Constants()
+Evaluate = Callable[[Array], Search[Point]]
+
+
+class LineSearchResult(NamedTuple):
+    accepted: Point | None = None
+    step_length: float = 0.0  # the share of the direction that was taken
+    rejected: Point | None = None  # the nearest point that was no good
+    rejected_length: float = 0.0  # its distance, in the maximum norm
 
     @property
-    def failed(self) -> bool:
+    def met_failure(self) -> bool:
         return self.rejected is not None and bool(np.isnan(self.rejected.values[0]))
 
 
 def line_search(
-    walker: Walker, slopes: Slopes, proposal: Proposal, shortest: float, slack: float
-) -> Search[Outcome]:
-    """`shortest` is the least move worth trying, and `slack` the error in the merit."""
-    base, promise, length = proposal.base, proposal.promise, proposal.length
-    share, rejected, n_failed = 1.0, None, 0
+    state: State, direction: Direction, evaluate: Evaluate, merit_error: float
+) -> Search[LineSearchResult]:
+    """While refused steps give cuts, only the whole step is tried."""
+    c, u = LINE_SEARCH, state.iterate.u
+    before, predicted, length = direction.merit_now, direction.predicted_reduction, direction.length
+    is_null_step = state.n_failures < state.rules.max_null_steps
+    step_length, rejected, n_failed = 1.0, None, 0
     excess: float | None = None
-    tries = 10 if slopes.fresh else 2
-    while tries > 0 and promise > 0:
-        u = walker.u + share * proposal.step
-        yield from slopes.foresee(u)
-        trial = yield from walker.visit(u)
-        w = walker.constraints.one_sided(trial.values)
-        value, wanted = proposal.merit(w), base - SUFFICIENT * share * promise + slack
-        if value <= wanted:
-            return Outcome(trial, share, rejected)
-        if np.isnan(value):
+    trials_left = c.max_trials if state.jacobian.fresh else c.max_trials_updated
+    while trials_left > 0 and predicted > 0:
+        trial = yield from evaluate(u + step_length * direction.step)
+        v = state.constraints.one_sided(trial.values)
+        merit = direction.merit(v)
+        wanted = before - c.armijo * step_length * predicted + merit_error
+        if merit <= wanted:
+            return LineSearchResult(trial, step_length, rejected)
+        if np.isnan(merit):
             n_failed += 1
             rejected = trial if n_failed > 1 else rejected
-            if n_failed > (1 if len(walker.frame.walls.touched(walker.u)) else MOST_FAILED):
+            if n_failed > (1 if len(state.box.hidden.active(u)) else c.max_failed):
                 break
-            share *= 0.999 if n_failed == 1 else 0.3
+            step_length *= c.after_lone_failure if n_failed == 1 else c.after_failures
             continue
-        rejected, tries = trial, tries - 1
-        spoilt = excess is None and share > 0.99 and (w[1:] > 0).any() and shortest < np.inf
-        if spoilt and (corrected := (yield from _correct(walker, slopes, proposal, w, wanted))):
-            return Outcome(corrected, 1.0, None)
-        last, excess = excess, (value - base) / share + promise
-        # Curvature would have made the excess fall with the step.
-        if last is not None and excess > 0.7 * last and share * length < 0.01:
+        rejected, trials_left = trial, trials_left - 1
+        if is_null_step:
             break
-        share *= min(max(0.5 * promise / excess, 0.1), 0.5)
-        if share * length < shortest:
+        is_spoilt = excess is None and step_length > c.full_step and (v[1:] > 0).any()
+        if is_spoilt and (better := (yield from _correct(state, direction, evaluate, v, wanted))):
+            return LineSearchResult(better, 1.0)
+        last, excess = excess, (merit - before) / step_length + predicted
+        is_linear = step_length * length < c.linear_range
+        if last is not None and excess > c.kept_excess * last and is_linear:
             break
-    return Outcome(None, 0.0, rejected)
+        step_length *= min(max(0.5 * predicted / excess, c.backtracking[0]), c.backtracking[1])
+        if step_length * length < c.least_move:
+            break
+    if rejected is None:
+        return LineSearchResult()
+    return LineSearchResult(None, 0.0, rejected, np.abs(state.box.to_unit(rejected.x) - u).max())
 
 
 def _correct(
-    walker: Walker, slopes: Slopes, proposal: Proposal, w: Array, wanted: float
+    state: State, direction: Direction, evaluate: Evaluate, trial_v: Array, wanted: float
 ) -> Search[Point | None]:
     """Second-order corrections, for a good step that curved constraints have spoilt."""
-    plan, move, merit, v = proposal.plan, proposal.step, proposal.merit, walker.v
-    for _ in range(CORRECTIONS):
-        before, error = merit(w), w - v - plan.change(move)
-        move, _ = plan.solve(v[1:] + error[1:] + proposal.shift, proposal.multipliers)
-        if merit(v + plan.change(move) + error) > wanted:
+    (_, u, v), subproblem, merit = state.iterate, direction.subproblem, direction.merit
+    step = direction.step
+    for _ in range(LINE_SEARCH.max_corrections):
+        before, error = merit(trial_v), trial_v - v - subproblem.change(step)
+        step, _ = subproblem.solve(v[1:] + error[1:] + direction.shift, direction.multipliers)
+        if merit(v + subproblem.change(step) + error) > wanted:
             return None
-        yield from slopes.foresee(walker.u + move)
-        trial = yield from walker.visit(walker.u + move)
-        w = walker.constraints.one_sided(trial.values)
-        if merit(w) <= wanted:
+        trial = yield from evaluate(u + step)
+        trial_v = state.constraints.one_sided(trial.values)
+        if merit(trial_v) <= wanted:
             return trial
-        if not merit(w) < before:
+        if not merit(trial_v) < before:
             return None
     return None

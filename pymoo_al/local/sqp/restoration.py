@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.sqp.plan import Plan, Proposal
+from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
 
 RELAXATION = 0.1  # asking for all the fall within reach would leave the step no freedom
 MOST_MULTIPLIER = 10.0  # scaled; these are no estimates of the true ones
 
 
-def restoration(plan: Plan, v: Array, nearest: Array, depth: float) -> Proposal | None:
+def restoration(
+    plan: QuadraticSubproblem, v: Array, nearest: Array, depth: float
+) -> Direction | None:
     """Most of the fall in violation that the step `nearest` achieves, after Byrd and Omojokun.
 
     None if that step does meet the constraints.
@@ -38,4 +40,4 @@ def restoration(plan: Plan, v: Array, nearest: Array, depth: float) -> Proposal 
         step = deeper if expected(deeper) < 0.5 * (base + expected(step)) else step
     multipliers *= MOST_MULTIPLIER / max(plan.largest(multipliers), MOST_MULTIPLIER)
     promise = base - expected(step)
-    return Proposal(plan, step, multipliers, shift, 0 * v, distance, base, promise, restoring=True)
+    return Direction(plan, step, multipliers, shift, 0 * v, distance, base, promise)

@@ -1,46 +1,61 @@
 """What the Jacobians seen so far say about all the others: zeros, linear and quadratic terms.
 
-Each entry gets the simplest law that fits every sample: a constant, or a line in one variable.
-A law is used once it fits more samples than it has parameters, or once it has predicted the
+Each entry gets the simplest model that fits every sample: a constant, or a line in one variable.
+A model is used once it fits more samples than it has parameters, or once it has predicted the
 function's value at the point in question. Only the remaining entries cost evaluations.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-
-TOLERANCE = 2e-6  # relative; a forward difference is good to about a hundredth of this
-APART = 0.02  # samples closer than this share of the box would fit any law
-MOST_SAMPLES = 6
-EPSILON = np.finfo(float).eps
+from pymoo_al.numerics.scaling import EPSILON
 
 
-class Structure:
-    _refuted: Array  # like the laws, it exists from the first sample on
+@dataclass(frozen=True)
+class Constants:
+    tolerance: float = 2e-6  # relative; a forward difference is good to about a hundredth of this
+    rounding: float = 30 * EPSILON  # of a value that took some tens of operations
+    refutation: float = 3.0  # times the errors of both sides, so that bad luck refutes nothing
+    line_tolerance: float = 1e-4  # of an entry's change: a small change fits any line
+    least_distance: float = 0.02  # samples closer than this share of the box would fit any model
+    least_square: float = 1e-8  # a variable that has hardly moved explains no change
+    max_samples: int = 6  # more confirm nothing new, and each costs a Jacobian's memory
+    max_colourings: int = 100  # that are cached
+
+
+ENTRIES = Constants()
+
+
+class EntryModels:
+    _refuted: Array  # like the models, it exists from the first sample on
     _rate: Array
 
     def __init__(self) -> None:
         self._samples: list[tuple[Array, Array, Array, Array]] = []
-        self.usually_known: Array | None = None  # at the last point in question
+        self.last_known: Array | None = None  # at the last point in question
         self._groups: dict[bytes, list[Array]] = {}
 
     def __bool__(self) -> bool:
         return bool(self._samples)
 
-    def learn(self, u: Array, values: Array, J: Array, steps: Array, audited: bool) -> None:
-        """Take a Jacobian. An audited one owes nothing to the laws, and so can refute them."""
+    def learn(self, u: Array, values: Array, J: Array, steps: Array, verified: bool) -> None:
+        """Take a Jacobian. A verified one owes nothing to the models, and so can refute them."""
         error = (
-            TOLERANCE * np.abs(J).max(1, keepdims=True)
-            + 30 * EPSILON * (np.abs(values)[:, None] + np.abs(J).sum(1, keepdims=True)) / steps
+            ENTRIES.tolerance * np.abs(J).max(1, keepdims=True)
+            + ENTRIES.rounding * (np.abs(values)[:, None] + np.abs(J).sum(1, keepdims=True)) / steps
         )
         error = np.where(J == 0, 0.0, error)
         if self._samples:
-            wrong = self._confirmed & (np.abs(self.predict(u) - J) > 3 * (error + self._error))
-            news = len(self._samples) < MOST_SAMPLES and all(
-                np.sqrt(np.mean((u - sample[0]) ** 2)) > APART for sample in self._samples
+            limit = ENTRIES.refutation * (error + self._error)
+            wrong = self._confirmed & (np.abs(self.predict(u) - J) > limit)
+            is_new = len(self._samples) < ENTRIES.max_samples and all(
+                np.sqrt(np.mean((u - sample[0]) ** 2)) > ENTRIES.least_distance
+                for sample in self._samples
             )
-            self._refuted |= wrong & audited
-            if not news:
+            self._refuted |= wrong & verified
+            if not is_new:
                 self._confirmed &= ~self._refuted
                 return
         else:
@@ -55,7 +70,7 @@ class Structure:
         self._parent = np.tile(np.arange(U.shape[1]), (Js.shape[1], 1))
         self._rate = np.zeros(Js.shape[1:])
         self._confirmed = constant if len(moves) else Js[0] == 0
-        lengths = np.maximum((moves**2).sum(0), 1e-8)
+        lengths = np.maximum((moves**2).sum(0), ENTRIES.least_square)
         for row in np.flatnonzero(~constant.all(1)):
             (columns,) = np.nonzero(~constant[row])
             change, parent = changes[:, row, columns], columns
@@ -66,7 +81,9 @@ class Structure:
             self._parent[row, columns], self._rate[row, columns] = parent, rate
             if len(moves) > 1:
                 misfit = np.abs(change - rate * moves[:, parent]).max(0)
-                limit = np.minimum(self._error[row, columns], 1e-4 * np.abs(change).max(0))
+                limit = np.minimum(
+                    self._error[row, columns], ENTRIES.line_tolerance * np.abs(change).max(0)
+                )
                 self._confirmed[row, columns] = misfit <= limit
         self._confirmed &= ~self._refuted
 
@@ -75,25 +92,25 @@ class Structure:
         return J + self._rate * (u - origin)[self._parent]
 
     def known(self, u: Array, values: Array) -> tuple[Array, Array]:
-        """The entries of `predict` that hold at an evaluated point, and the rows it proves."""
+        """The entries (k, n) that hold at an evaluated point, and the rows (k,) it confirms."""
         origin, first, J, _ = self._samples[0]
         move = u - origin
         misfit = np.abs(values - first - 0.5 * (J + self.predict(u)) @ move)
-        proven = misfit <= self._error @ np.abs(move) + 30 * EPSILON * np.abs(values)
-        proven &= ~self._refuted.any(1)
-        # A row that claims to be known in full, and misses the value, has another law here.
-        broken = ~proven & self._confirmed.all(1)
-        self.usually_known = (self._confirmed & ~broken[:, None]) | proven[:, None]
-        return self.usually_known, proven
+        quadratic = misfit <= self._error @ np.abs(move) + ENTRIES.rounding * np.abs(values)
+        quadratic &= ~self._refuted.any(1)
+        # A row that claims to be known in full, and misses the value, has another model here.
+        broken = ~quadratic & self._confirmed.all(1)
+        self.last_known = (self._confirmed & ~broken[:, None]) | quadratic[:, None]
+        return self.last_known, quadratic
 
     def hessian(self, weights: Array) -> Array:
-        """Of a weighted sum of rows that are all proven."""
+        """Of a weighted sum of rows that are all quadratic."""
         n = self._rate.shape[1]
         cells = (np.arange(n) * n + self._parent).ravel()
         H = np.bincount(cells, (weights[:, None] * self._rate).ravel(), n * n).reshape(n, n)
         return 0.5 * (H + H.T)
 
-    def bends(self, move: Array) -> Array:
+    def second_order(self, move: Array) -> Array:
         """The second-order term of each row."""
         return 0.5 * (self._rate * move[self._parent]) @ move
 
@@ -101,7 +118,7 @@ class Structure:
         """Columns that share no unknown row, and so one evaluation (Curtis, Powell and Reid)."""
         key = np.packbits(unknown).tobytes()
         if key not in self._groups:
-            if len(self._groups) > 100:
+            if len(self._groups) > ENTRIES.max_colourings:
                 self._groups.clear()
             self._groups[key] = _colour(unknown)
         return self._groups[key]

@@ -7,15 +7,9 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.model_step import Model
+from pymoo_al.numerics.scaling import row_norms
 
 MARGIN = 1e-11  # pymoo calls g = 1e-300 infeasible, so aim this share of the box inside
-
-
-def row_sizes(J: Array) -> Array:
-    """Each row's length, without overflow for values near 1e300. A row of zeros has length 1."""
-    peak = np.abs(J).max(1)
-    peak[peak == 0] = 1.0
-    return peak * np.maximum(np.sqrt(((J / peak[:, None]) ** 2).sum(1)), 1.0)
 
 
 class Limits(NamedTuple):
@@ -27,7 +21,7 @@ class Limits(NamedTuple):
     walls: tuple[Array, Array]  # from `Walls.at`
 
 
-class Plan:
+class QuadraticSubproblem:
     """Rows are one-sided, (f, c...). Each c is rescaled by its gradient's size, and f by `unit`."""
 
     def __init__(
@@ -40,7 +34,7 @@ class Plan:
         if self.has_cuts:
             slopes = np.where(of_f[:, None], slopes - J[0], slopes)
             own = np.append(unit, sizes)[rows]
-            self._cut_sizes = np.where(of_f | even, own, row_sizes(slopes))
+            self._cut_sizes = np.where(of_f | even, own, row_norms(slopes))
             A = np.vstack([A, slopes / self._cut_sizes[:, None]])
         if len(normals):
             A = np.vstack([A, normals])
@@ -51,9 +45,9 @@ class Plan:
             slope, low, high = np.append(slope, 1), np.append(low, 0), np.append(high, 1e3)
         self._model = Model(slope, B, A, low, high)
 
-    def evenly(self) -> "Plan":
+    def evenly(self) -> "QuadraticSubproblem":
         """The same, with every cut in the units of its row."""
-        return Plan(self.J, self.sizes, self._B, self.unit, self._limits, even=True)
+        return QuadraticSubproblem(self.J, self.sizes, self._B, self.unit, self._limits, even=True)
 
     def solve(self, c: Array, multipliers: Array, depth: float = 0.0) -> tuple[Array, Array]:
         """The step and multipliers for the constraint values c, `depth` off cuts and walls."""
@@ -85,16 +79,20 @@ class Plan:
         return (multipliers * self.sizes / self.unit).max(initial=0)
 
 
-class Proposal(NamedTuple):
-    plan: Plan
-    step: Array
-    multipliers: Array
-    shift: Array  # added to the constraints: positive aims inside, negative relaxes them
-    bend: Array  # the second-order change expected of each row
+class Direction(NamedTuple):
+    subproblem: QuadraticSubproblem
+    step: Array  # (n,)
+    multipliers: Array  # (m,)
+    shift: Array  # (m,), added to the constraints: positive aims inside, negative relaxes them
+    second_order: Array  # (1 + m,): the change expected of each row beyond its tangent
     merit: Callable[[Array], float]  # of one-sided values; NaN at a failed point
-    base: float  # the merit now
-    promise: float  # the fall that the model expects
-    restoring: bool = False  # the step only seeks feasibility
+    merit_now: float
+    predicted_reduction: float
+    merit_weights: Array | None = None  # (m,); None in restoration, which only seeks feasibility
+
+    @property
+    def is_restoration(self) -> bool:
+        return self.merit_weights is None
 
     @property
     def length(self) -> float:

@@ -1,0 +1,256 @@
+"""One descent of line-search SQP with a trust region, from a start to a `Status`."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point, Search
+from pymoo_al.local.sqp import recovery
+from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
+from pymoo_al.local.sqp.cutoff import Cutoff
+from pymoo_al.local.sqp.direction import build_subproblem, find_direction
+from pymoo_al.local.sqp.entry_models import EntryModels
+from pymoo_al.local.sqp.feasibility import Projection
+from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel
+from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
+from pymoo_al.local.sqp.line_search import LINE_SEARCH, LineSearchResult, line_search
+from pymoo_al.local.sqp.model_step import ModelError
+from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
+from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
+from pymoo_al.local.sqp.state import Iterate, State, Status, Trials
+from pymoo_al.local.sqp.subproblem import Direction
+from pymoo_al.numerics.scaling import TINY, row_norms
+
+logger = logging.getLogger("pymoo_al")
+
+
+@dataclass(frozen=True)
+class Constants:
+    # The shorter the step that the line search leaves, the more is in doubt:
+    kink_below: float = 0.9  # the step is examined for a kink,
+    short_below: float = 0.35  # the safeguards are told,
+    measure_below: float = 0.3  # the Jacobian is measured and not updated,
+    verify_below: float = 0.03  # and no entry model is trusted
+    curvature_scale: float = 1e-3  # of B's diagonal: f's scale where its slope vanishes
+    length_memory: float = 0.5  # the factor by which `recent_length` fades in an iteration
+
+
+LOOP = Constants()
+
+
+class Parts(NamedTuple):
+    """What a descent is built from. All but the safeguards and entry models are made anew."""
+
+    safeguards: Sequence[Safeguard]
+    entry_models: EntryModels
+    jacobian_model: Callable[[EntryModels], JacobianModel] = DifferenceJacobian
+    hessian_model: Callable[[Array], HessianModel] = DampedBFGS
+
+
+class SQP:
+    hessian: HessianModel  # from the first Jacobian on
+
+    def __init__(self, state: State, parts: Parts, cutoff: Cutoff, tolerance: float) -> None:
+        self.state, self._parts, self._cutoff, self._tolerance = state, parts, cutoff, tolerance
+        self.trials = Trials(state.box, state.iterate.point)
+        self.jacobians = parts.jacobian_model(parts.entry_models)
+        self._predictor = SecondOrderPredictor(parts.entry_models, len(state.multipliers))
+
+    def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
+        state, radius, is_first = self.state, self.state.radius, not self._parts.entry_models
+        yield from self._measure()
+        if is_first:
+            yield from self._consult(Safeguard.at_start)
+        state.radius = radius
+        self._restart(first_hessian)
+        status = None
+        try:
+            while status is None:
+                if state.n_iterations >= max_iterations * state.rules.iteration_factor:
+                    status = Status.ITERATION_LIMIT
+                else:
+                    state.n_iterations += 1
+                    status = yield from self._iterate()
+            if status is not Status.CUT_OFF:
+                projection = Projection(state, self.trials)
+                yield from projection.step_inside()
+                if state.can_win(recovery.RECOVERY.hoped_gain * state.f_noise):
+                    yield from projection.resample()
+        except (ModelError, np.linalg.LinAlgError):
+            status = status or Status.BREAKDOWN
+        logger.debug("SQP ends after %d iterations: %s", state.n_iterations, status.value)
+        return status
+
+    def _iterate(self) -> Search[Status | None]:
+        state, direction = self.state, self._direction()
+        if is_ascent(state, direction) and self.hessian.n_updates:
+            return (yield from self._apply(Action("ascent direction", restart=True, radius=1.0)))
+        merit_error, least, is_done = assess(state, direction, self._tolerance)
+        if self._cutoff.applies(state, direction, is_done, self.hessian.n_updates):
+            return Status.CUT_OFF
+        search = LineSearchResult()
+        if not is_done:
+            search = yield from line_search(state, direction, self._evaluate, merit_error)
+        self._log(direction, search)
+        if search.accepted is not None:
+            return (yield from self._accept(direction, search, search.accepted))
+        if not (state.jacobian.verified or search.met_failure):
+            verify = state.jacobian.fresh or is_done
+            action = Action("the Jacobian is measured", remeasure=True, verify=verify)
+            return (yield from self._apply(action))
+        if direction.is_restoration:
+            return Status.INFEASIBLE if is_done else (yield from self._fail(direction, search))
+        if is_done or direction.predicted_reduction < CONVERGENCE.unreachable * least:
+            return (yield from self._converge(direction, CONVERGENCE.immaterial * least))
+        return (yield from self._fail(direction, search))
+
+    def _direction(self) -> Direction:
+        state, hessian = self.state, self.hessian
+        J, u = state.constraints.one_sided_slopes(state.jacobian.matrix), state.iterate.u
+        norms = row_norms(J)
+        curvature = min(float(hessian.matrix.diagonal().mean()), state.largest_slope)
+        state.f_scale = max(norms[0] * J[0].any(), LOOP.curvature_scale * curvature, TINY)
+        weights = state.lagrangian_weights(state.multipliers)
+        if state.jacobian.quadratic[weights != 0].all():
+            active = np.append(False, state.multipliers > 0)
+            bounds = np.eye(len(u))[(u <= 0) | (u >= 1)]
+            normals = np.vstack([J[active] / norms[active, None], bounds])
+            hessian.offer_exact(self._parts.entry_models.hessian(weights), normals, state.f_scale)
+        try:
+            subproblem = build_subproblem(state, J, norms, hessian.matrix)
+        except ModelError:
+            state.first_slope = norms[0]
+            self.hessian = self._parts.hessian_model(norms[0] * np.eye(len(u)))
+            subproblem = build_subproblem(state, J, norms, self.hessian.matrix)
+        direction = find_direction(state, subproblem, self._predictor)
+        if direction.merit_weights is not None:
+            state.merit_weights = direction.merit_weights
+        return direction
+
+    def _evaluate(self, u: Array) -> Search[Point]:
+        yield from self.jacobians.prefetch(self.state, u)
+        return (yield from self.trials.evaluate(u))
+
+    def _accept(
+        self, direction: Direction, search: LineSearchResult, point: Point
+    ) -> Search[Status | None]:
+        """Move, and bring the multipliers, the radius and the models up to date."""
+        state, step_length = self.state, search.step_length
+        old, old_jacobian = state.iterate, state.jacobian
+        state.iterate = new = Iterate.at(state.box, point)
+        step = new.u - old.u
+        state.multipliers = state.multipliers + step_length * (
+            direction.multipliers - state.multipliers
+        )
+        radius = np.abs(step).max() * state.rules.radius_factor
+        is_whole = step_length > LINE_SEARCH.full_step
+        state.radius = min(1.0, max(state.radius, radius) if is_whole else radius)
+        left = CONVERGENCE.slow_restored * direction.merit_now
+        is_slow = direction.is_restoration and direction.merit(new.v) > left
+        state.n_slow_steps = state.n_slow_steps + 1 if is_slow else 0
+
+        weights = state.lagrangian_weights(direction.multipliers)
+        if step_length < LOOP.measure_below:
+            state.jacobian = yield from self.jacobians.measure(
+                state, step_length < LOOP.verify_below
+            )
+        else:
+            state.jacobian = yield from self.jacobians.update(state, old, weights[1:] != 0)
+        yield from self._announce_jacobian(step_length < LOOP.kink_below)
+        J, old_J = state.jacobian.matrix, old_jacobian.matrix
+        self._predictor.learn(direction, step, new.v - old.v, J_change := J - old_J)
+        weights[state.bundle.crossed(step, point.values - old.point.values, old_J, J)] = 0
+        if state.jacobian.given or np.abs(step).max() > PREDICTOR.least_step:
+            measured = old_jacobian if state.jacobian.fresh else state.jacobian
+            self.hessian.update(step, weights @ J_change, measured.directions)
+
+        state.n_failures = 0
+        state.recent_length = max(direction.length, LOOP.length_memory * state.recent_length)
+        if search.rejected is None or step_length > LOOP.short_below:
+            return None
+        state.n_short_steps += 1
+        action = yield from self._consult(
+            Safeguard.after_short_step, self.trials, direction, search
+        )
+        return action and action.status
+
+    def _fail(self, direction: Direction, search: LineSearchResult) -> Search[Status | None]:
+        state = self.state
+        if search.rejected is None:
+            return Status.STALLED
+        state.n_failures += 1
+        state.recent_length = max(direction.length, LOOP.length_memory * state.recent_length)
+        if action := (
+            yield from self._consult(Safeguard.after_failure, self.trials, direction, search)
+        ):
+            return action.status
+        return (
+            yield from self._apply((yield from recovery.after_failure(state, direction, search)))
+        )
+
+    def _converge(self, direction: Direction, tolerance: float) -> Search[Status | None]:
+        if action := (yield from self._consult(Safeguard.at_convergence, direction, tolerance)):
+            return action.status
+        B = self.hessian.matrix
+        action = yield from recovery.at_convergence(self.state, direction, tolerance, B)
+        return (yield from self._apply(action))
+
+    def _consult(self, hook: Callable[..., Response], *event: Any) -> Response:
+        """Tell the safeguards in turn, until one acts. Returns the action, which is applied."""
+        for safeguard in self._parts.safeguards:
+            if action := (yield from getattr(safeguard, hook.__name__)(self.state, *event)):
+                yield from self._apply(action)
+                if not action.passes_on:
+                    return action
+        return None
+
+    def _announce_jacobian(self, was_shortened: bool = False) -> Search[None]:
+        for safeguard in self._parts.safeguards:
+            response = safeguard.after_jacobian(self.state, self.trials, was_shortened)
+            if action := (yield from response):
+                yield from self._apply(action)
+
+    def _apply(self, action: Action) -> Search[Status | None]:
+        if action.reason:
+            logger.debug("SQP %d: %s", self.state.n_iterations, action.reason)
+        for name in STATE_FIELDS:
+            if (value := getattr(action, name)) is not None:
+                setattr(self.state, name, value)
+        if action.remeasure:
+            yield from self._measure(action.verify)
+        if action.restart:
+            self._restart()
+        return action.status
+
+    def _measure(self, verify: bool = False) -> Search[None]:
+        self.state.jacobian = yield from self.jacobians.measure(self.state, verify)
+        yield from self._announce_jacobian()
+
+    def _restart(self, B: Array | None = None) -> None:
+        """With no `B`, the first one is such that f's slope alone gives a step of the radius."""
+        state = self.state
+        state.f_scale = state.first_slope = slope = float(row_norms(state.jacobian.matrix[:1])[0])
+        state.largest_slope = max(state.largest_slope, slope)
+        state.multipliers = state.merit_weights = np.zeros(len(state.multipliers))
+        B = slope / state.radius * np.eye(state.box.n) if B is None else B
+        self.hessian = self._parts.hessian_model(B)
+
+    def _log(self, direction: Direction, search: LineSearchResult) -> None:
+        if not logger.isEnabledFor(logging.DEBUG):
+            return
+        state, actual = self.state, 0.0
+        if search.accepted is not None:
+            v = state.constraints.one_sided(search.accepted.values)
+            actual = direction.merit_now - direction.merit(v)
+        logger.debug(
+            "SQP %d%s: f %.10g, violation %.3g, direction %.3g, step length %.3g, radius %.3g, "
+            "predicted reduction %.3g, actual reduction %.3g, %d evaluations",
+            *(state.n_iterations, " (restoration)" * direction.is_restoration, state.iterate.v[0]),
+            *(state.constraints.violation(state.iterate.point.values), direction.length),
+            *(search.step_length, state.radius, direction.predicted_reduction, actual),
+            state.box.context.spent,
+        )

@@ -1,0 +1,1 @@
+"""Safeguards against what misleads derivatives: noise, hidden constraints and kinks."""

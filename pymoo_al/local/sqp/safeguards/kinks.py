@@ -1,0 +1,118 @@
+"""Kinks: finds the rows that have them, and keeps a bundle of cuts for those."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point, Search
+from pymoo_al.local.sqp.bundle import Linearisation, is_off_parabola
+from pymoo_al.local.sqp.line_search import LineSearchResult
+from pymoo_al.local.sqp.safeguards.base import Action, Response, Safeguard
+from pymoo_al.local.sqp.state import NONSMOOTH, State, Status, Trials
+from pymoo_al.local.sqp.subproblem import Direction
+from pymoo_al.numerics.differences import jacobian
+from pymoo_al.numerics.scaling import row_norms
+
+
+@dataclass(frozen=True)
+class Constants:
+    turn: float = 0.3  # a gradient that changes by this share of itself may have crossed a kink
+    touch: float = 0.15  # of the gap that a parabola would leave to its tangents
+    same_kink: float = 0.01  # of the step: rows whose tangents meet this near share one probe
+    noise_factor: float = 30.0  # the gap must stand this far above the noise to be judged
+    least_gap: float = 1e-6  # and above the differences' own error, relative to the turn
+    short_steps: int = 3  # every so many, from the second time on, a kink is suspected
+    null_step_radius: float = 0.7  # of a refused step: the new cut does most of the correcting
+    fastest_shrink: float = 0.1  # of the radius, in one null step
+    extra_failures: int = 4  # line searches after the null steps, before the descent ends
+    # A parabola's far slope misses the change by half of the turn, and a logarithm's by little.
+    steep_misfit: float = 0.3
+    on_bound: float = 1e-7  # share of the box
+
+
+KINKS = Constants()
+
+
+class KinkSafeguard(Safeguard):
+    def after_jacobian(self, state: State, trials: Trials, was_shortened: bool) -> Response:
+        J, bundle = state.jacobian, state.bundle
+        if not J.fresh:
+            return None
+        new = _linearisation(state, state.iterate.point, J.matrix)
+        if was_shortened:
+            bundle = bundle._replace(rows=(yield from _kinked_rows(state, trials, new)))
+            if len(bundle.rows) and state.rules.is_smooth:  # entry models hold on one piece only
+                return Action("kink", bundle=bundle, remeasure=True, verify=True)
+        return Action(bundle=bundle.with_linearisation(new, J.verified))
+
+    def after_short_step(
+        self, state: State, trials: Trials, direction: Direction, search: LineSearchResult
+    ) -> Response:
+        rounds, rest = divmod(state.n_short_steps, KINKS.short_steps)
+        if rest or rounds < 2 or search.met_failure or search.rejected is None:
+            return None
+        return (yield from _examine(state, trials, search.rejected))
+
+    def after_failure(
+        self, state: State, trials: Trials, direction: Direction, search: LineSearchResult
+    ) -> Response:
+        is_hopeless = state.rules.is_smooth and state.n_failures > 1  # it has just been examined
+        if search.met_failure or search.rejected is None or is_hopeless:
+            return None
+        action = yield from _examine(state, trials, search.rejected)
+        if action is None or action.bundle is None:
+            return action and action._replace(passes_on=True)
+        shorter = KINKS.null_step_radius * search.rejected_length
+        radius = min(state.radius, max(shorter, KINKS.fastest_shrink * state.radius))
+        is_stuck = state.n_failures >= NONSMOOTH.max_null_steps + KINKS.extra_failures
+        return action._replace(radius=radius, status=Status.STALLED if is_stuck else None)
+
+
+def _linearisation(state: State, point: Point, J: Array) -> Linearisation:
+    size = 1 + state.constraints.n_ieq
+    return Linearisation(state.box.to_unit(point.x), point.values[:size], J[:size])
+
+
+def _examine(state: State, trials: Trials, rejected: Point) -> Response:
+    """The Jacobian at a refused point gives a cut, or shows that a bound is steep."""
+    box, iterate, steps = state.box, state.iterate, state.noise and state.noise.step
+    J = yield from jacobian(box, rejected, None if steps is None else np.full(box.n, steps))
+    beyond = _linearisation(state, rejected, J)
+    rows, step = (yield from _kinked_rows(state, trials, beyond)), beyond.u - iterate.u
+    if len(rows):
+        bundle = state.bundle._replace(rows=rows)
+        beyond = beyond._replace(u=iterate.u + step)
+        return Action("kink: a cut is added", bundle=bundle.with_linearisation(beyond, True))
+    misfit = abs(rejected.values[0] - iterate.v[0] - J[0] @ step)
+    if not misfit < KINKS.steep_misfit * np.abs(J[0] - state.jacobian.matrix[0]) @ np.abs(step):
+        return None
+    on_bound = np.abs(iterate.u - 0.5) > 0.5 - KINKS.on_bound
+    return Action("steep bound", steep=state.steep | (on_bound & (step != 0)))
+
+
+def _kinked_rows(state: State, trials: Trials, new: Linearisation) -> Search[Array]:
+    """The known ones, and those with a kink between the last linearisation and a new one.
+
+    Where the two tangents meet, a kinked function touches them and a smooth one stays away.
+    """
+    known, old = state.bundle.rows, state.bundle.last
+    if old is None:
+        return known
+    step, change, turn = new.u - old.u, new.values - old.values, new.jacobian - old.jacobian
+    norms = np.maximum(row_norms(old.jacobian), row_norms(new.jacobian))
+    curvature = turn @ step
+    meeting = (new.jacobian @ step - change) / curvature
+    smooth_gap = np.abs(curvature) * meeting * (1 - meeting) / 2
+    error = KINKS.noise_factor * state.noise_level[: len(change)]
+    suspects = np.linalg.norm(turn / norms[:, None], axis=1) > KINKS.turn
+    suspects &= smooth_gap > error + KINKS.least_gap * np.abs(curvature)
+    suspects &= is_off_parabola(step, change, old.jacobian, new.jacobian)
+    suspects[known] = False
+    if not suspects.any():
+        return known
+    share = meeting[suspects.argmax()]
+    between = yield from trials.evaluate(old.u + share * step)
+    gap = np.abs(between.values[: len(change)] - old.values - share * old.jacobian @ step)
+    touches = (np.abs(meeting - share) < KINKS.same_kink) & (gap < KINKS.touch * smooth_gap)
+    return np.union1d(known, np.flatnonzero(suspects & touches))

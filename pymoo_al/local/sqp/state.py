@@ -1,0 +1,119 @@
+"""The state of one descent. Every part reads it, and only the loop writes to it."""
+
+import enum
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.search import Point, Search
+from pymoo_al.local.sqp.bundle import Bundle
+from pymoo_al.numerics.noise import NoiseModel
+from pymoo_al.numerics.scaling import UnitBox
+
+
+class Status(enum.Enum):
+    CONVERGED = "the optimality conditions hold"
+    UNCONFIRMED = "no step pays, but a kink, a boundary or the radius may be why"
+    INFEASIBLE = "the violation can't be reduced from here"
+    STALLED = "the line search keeps failing"
+    CUT_OFF = "it was bound for a known minimum, or for one worse than the best"
+    ITERATION_LIMIT = "it reached its limit on iterations"
+    BREAKDOWN = "the linear algebra broke down"
+
+
+class Iterate(NamedTuple):
+    point: Point  # in the user's units
+    u: Array  # (n,), in the unit box
+    v: Array  # (1 + m,), the one-sided values (f, c...)
+
+    @classmethod
+    def at(cls, box: UnitBox, point: Point) -> "Iterate":
+        return cls(point, box.to_unit(point.x), box.context.constraints.one_sided(point.values))
+
+
+class Jacobian(NamedTuple):
+    matrix: Array  # (k, n), in the unit box
+    quadratic: Array  # (k,): the rows whose entry models have predicted their values here
+    fresh: bool = True  # every entry was measured here, or comes from an entry model
+    verified: bool = True  # and no entry model was used that the values here don't confirm
+    given: bool = False  # by the problem
+    directions: Array | None = None  # (t, n), orthonormal: all that was measured, if not fresh
+
+
+class StepRules(NamedTuple):
+    """All that differs between smooth functions and those with kinks."""
+
+    is_smooth: bool  # entry models and second-order predictions hold beyond one piece
+    iteration_factor: int  # on the limit: each piece takes steps of its own
+    radius_factor: float  # the radius after a step, over that step's length
+    proximal_weight: float  # added curvature: cuts alone would send each step to a corner
+    max_null_steps: int  # refused steps in a row that give a cut instead of being shortened
+    projection_depth: float  # the last projection aims this many violations inside
+
+
+SMOOTH = StepRules(True, 1, 3.0, 0.0, 0, 0.0)
+NONSMOOTH = StepRules(False, 3, 2.0, 0.1, 8, 1.0)
+
+
+@dataclass
+class State:
+    box: UnitBox
+    iterate: Iterate
+    jacobian: Jacobian
+    multipliers: Array  # (m,)
+    merit_weights: Array  # (m,)
+    bundle: Bundle
+    steep: Array  # (n,): f's slope is unbounded at a bound of this variable
+    noise: NoiseModel | None
+    noise_level: Array  # (1 + m,): the standard deviation of each of `iterate.v`
+    largest_slope: float  # of f, at the starts of this descent and the earlier ones
+    radius: float = 1.0  # of the trust region, in the maximum norm
+    f_scale: float = 1.0  # f's change across the box, to which tolerances are relative
+    first_slope: float = 1.0  # of f, where the Hessian model was last started
+    central: bool = False  # whether differences are
+    recent_length: float = 0.0  # of the last directions, before the line search cut them
+    f_at_restart: float = np.inf
+    n_iterations: int = 0
+    n_failures: int = 0  # line searches in a row
+    n_short_steps: int = 0
+    n_slow_steps: int = 0  # of restoration, in a row
+
+    @property
+    def constraints(self) -> Constraints:
+        return self.box.context.constraints
+
+    @property
+    def rules(self) -> StepRules:
+        return NONSMOOTH if len(self.bundle.rows) else SMOOTH
+
+    @property
+    def f_noise(self) -> float:
+        """How much noise in f and in the active constraints blurs the least feasible f."""
+        return self.noise_level[0] + self.multipliers @ self.noise_level[1:]
+
+    def lagrangian_weights(self, multipliers: Array) -> Array:
+        """The Lagrangian's weight on each row of values (k,), from one-sided multipliers (m,)."""
+        return np.concatenate([[1.0], self.constraints.signed(multipliers)])
+
+    def can_win(self, gain: float) -> bool:
+        """Whether gaining this much more would give the run's best point."""
+        violation, f = self.box.context.best_rank
+        return violation > 0 or self.iterate.v[0] - gain <= f
+
+
+class Trials:
+    """Evaluates a descent's trial points, and keeps the best of them."""
+
+    def __init__(self, box: UnitBox, start: Point) -> None:
+        self._box, self._constraints = box, box.context.constraints
+        self.best, self.best_rank = start, self._constraints.rank(start.values)
+
+    def evaluate(self, u: Array) -> Search[Point]:
+        X = self._box.to_user(np.minimum(np.maximum(u, 0.0), 1.0)[None])
+        point = Point(X[0], (yield X)[0])
+        if (rank := self._constraints.rank(point.values)) < self.best_rank:
+            self.best, self.best_rank = point, rank
+        return point

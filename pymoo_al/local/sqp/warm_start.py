@@ -1,0 +1,49 @@
+"""What the descents of one run hand on to each other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point
+from pymoo_al.local.sqp.bundle import Bundle
+from pymoo_al.local.sqp.state import Iterate, Jacobian, State
+from pymoo_al.numerics.noise import NoiseModel
+from pymoo_al.numerics.scaling import UnitBox
+
+
+class WarmStart(NamedTuple):
+    kinked_rows: Array
+    steep: Array  # (n_var,)
+    noise: NoiseModel | None = None
+    largest_slope: float = 0.0
+
+    @classmethod
+    def cold(cls, n_var: int) -> "WarmStart":
+        return cls(np.empty(0, dtype=int), np.zeros(n_var, dtype=bool))
+
+    def first_state(self, box: UnitBox, start: Point, radius: float) -> State:
+        iterate, k = Iterate.at(box, start), len(start.values)
+        return State(
+            box,
+            iterate,
+            Jacobian(np.zeros((k, box.n)), np.zeros(k, dtype=bool)),
+            multipliers=np.zeros(len(iterate.v) - 1),
+            merit_weights=np.zeros(len(iterate.v) - 1),
+            bundle=Bundle(self.kinked_rows),
+            steep=self.steep[box.movable],
+            noise=self.noise,
+            noise_level=np.zeros(len(iterate.v)),
+            largest_slope=self.largest_slope,
+            radius=radius,
+        )
+
+    def after(self, state: State) -> "WarmStart":
+        """With what a descent has found. Others may have ended while it ran."""
+        steep, rows, noise = self.steep.copy(), state.bundle.rows, self.noise
+        steep[state.box.movable] |= state.steep
+        if state.noise and not noise:  # what looked like kinks before may have been noise
+            noise = state.noise._replace(local_sizes=None)
+        elif len(self.kinked_rows):
+            rows = np.union1d(rows, self.kinked_rows)
+        return WarmStart(rows, steep, noise, max(self.largest_slope, state.largest_slope))

@@ -1,0 +1,61 @@
+"""Planes that a search must not cross, because the problem fails or jumps behind them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Constants:
+    parallel: float = 1e-6  # 1 - cosine between two measurements of one plane
+    rounding: float = 1e-12  # a point this far behind a plane is still on it
+    active: float = 1e-7  # a point this near in front of a plane touches it
+
+
+PLANES = Constants()
+
+
+class HalfSpaces(NamedTuple):
+    """Outward unit normals (p, n), and a point on each plane (p, n), in the unit box."""
+
+    normals: Array
+    anchors: Array
+    n_measured: int = 0  # also those that have been replaced or dropped
+
+    @classmethod
+    def none(cls, n: int) -> "HalfSpaces":
+        return cls(np.empty((0, n)), np.empty((0, n)))
+
+    def __bool__(self) -> bool:
+        return len(self.normals) > 0
+
+    def with_plane(self, anchor: Array, normal: Array) -> "HalfSpaces":
+        """A new measurement replaces the old ones of the same plane, and those it lies behind."""
+        kept = (self.normals @ normal < 1 - PLANES.parallel) & (self.values(anchor) <= 0)
+        normals = np.vstack([self.normals[kept], normal])
+        return HalfSpaces(normals, np.vstack([self.anchors[kept], anchor]), self.n_measured + 1)
+
+    def values(self, u: Array) -> Array:
+        """How far u lies behind each plane (p,): negative on the good side."""
+        return ((u - self.anchors) * self.normals).sum(1)
+
+    def crossed(self, U: Array) -> Array:
+        """Which of the points (q, n) lie behind a plane."""
+        return ((self.anchors * self.normals).sum(1) + PLANES.rounding < U @ self.normals.T).any(1)
+
+    def active(self, u: Array) -> Array:
+        """The normals of the planes that u touches."""
+        return self.normals[self.values(u) > -PLANES.active] if self else self.normals
+
+    def without_stale(self, u: Array, distance: float) -> "HalfSpaces":
+        """Less the planes that u touches further than `distance` from where they were measured.
+
+        A curved boundary is not where a plane from afar puts it. One across an axis is flat.
+        """
+        far = np.abs(u - self.anchors).max(1, initial=0) > distance
+        oblique = np.abs(self.normals).max(1, initial=0) < 1
+        kept = ~((self.values(u) > -PLANES.active) & far & oblique)
+        return self._replace(normals=self.normals[kept], anchors=self.anchors[kept])

@@ -1,0 +1,89 @@
+"""Finds out whether tiny differences see the function, or only its rounding and noise."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point, Search
+from pymoo_al.numerics.differences import probe
+from pymoo_al.numerics.scaling import UnitBox, row_norms
+
+
+@dataclass(frozen=True)
+class Constants:
+    # The steps at which slopes are compared: not round numbers, which could match a grid.
+    steps: tuple[float, ...] = tuple(1.37 * 10.0 ** np.arange(-8, -1))
+    agreement: float = 1e-3  # slopes at two scales that agree this well are the function's own
+    prediction: float = 1e-2  # the same for a whole Jacobian, whose errors add up
+    improvement: float = 0.3  # noise makes the disagreement fall by this factor at wider steps
+    best_agreement: float = 1e-5  # better than this is luck, and must not choose the step
+    significance: float = 1e-4  # of the change over the finest step: less noise does no harm
+    n_samples: int = 8  # for the noise's size: five more than a parabola takes
+    sample_range: tuple[float, float] = (0.05, 0.5)  # of the difference step
+
+
+NOISE = Constants()
+
+
+class NoiseModel(NamedTuple):
+    step: float  # for differences, as a share of the box
+    sizes: Array  # (k,): the standard deviation of each row
+    norms: Array | None = None  # (k,): the length of each gradient where that was measured
+    local_sizes: Array | None = None  # (k,): measured again near the end of this descent
+
+    def level(self, J: Array) -> Array:
+        """(k,). Rounded inputs make less noise where the slopes are gentler."""
+        if self.local_sizes is not None:
+            return self.local_sizes
+        if self.norms is None:
+            return self.sizes
+        return self.sizes * np.minimum(row_norms(J) / self.norms, 1)
+
+
+def predicts_a_step(box: UnitBox, point: Point, J: Array) -> Search[bool]:
+    """A check for one evaluation: whether the Jacobian holds over a somewhat longer move."""
+    made, changes = yield from probe(box, point, NOISE.steps[1] * _inward(box, point)[None])
+    error = np.abs(changes[0] - J @ made[0])
+    return bool((error <= NOISE.prediction * row_norms(J) * np.abs(made).max()).all())
+
+
+def estimate_noise(box: UnitBox, point: Point) -> Search[NoiseModel | None]:
+    """Compare the slopes along one direction at many scales. None if the finest scale is sound."""
+    direction, steps = _inward(box, point), NOISE.steps
+    made, changes = yield from probe(box, point, np.outer(steps, direction))
+    slopes = changes / (made @ direction / (direction @ direction))[:, None]
+    usable = np.isfinite(slopes).all(0) & (changes != 0).any(0)
+    slopes = slopes[:, usable]
+    size = np.maximum(np.abs(slopes[1:]), np.abs(slopes[:-1]))
+    gaps = np.where(size > 0, np.abs(np.diff(slopes, axis=0)) / size, 1.0)
+    # Curvature makes the gap grow with the scale, and noise makes it fall.
+    falls = gaps[1:].min(0, initial=1) < NOISE.improvement * gaps[:2].min(0)
+    noisy = ((gaps[0] > NOISE.agreement) & falls) | ((slopes[0] == 0) & (slopes[-2] != 0))
+    if not noisy.any():
+        return None
+    best = int(np.log(np.maximum(gaps[:, noisy], NOISE.best_agreement)).mean(1).argmin())
+    step = float(np.sqrt(steps[best] * steps[best + 1]))
+    sizes = yield from noise_sizes(box, point, step)
+    # A kink right at the point also spoils the finest scale, but leaves the rest clean.
+    felt = sizes[usable][noisy] > NOISE.significance * steps[0] * np.abs(slopes[best + 1, noisy])
+    return NoiseModel(step, sizes) if felt.any() else None
+
+
+def noise_sizes(box: UnitBox, point: Point, step: float) -> Search[Array]:
+    """(k,). Over a stretch this short the function is a parabola, and what is left is noise."""
+    direction = _inward(box, point)
+    lengths = box.context.rng.uniform(*NOISE.sample_range, NOISE.n_samples) * step
+    made, changes = yield from probe(box, point, np.outer(lengths, direction))
+    worked = np.isfinite(changes).all(1)
+    along, changes = made[worked] @ direction / step, changes[worked]
+    basis = np.vander(along, 3)
+    residuals = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
+    return np.sqrt((residuals**2).sum(0) / max(1, len(along) - basis.shape[1]))
+
+
+def _inward(box: UnitBox, point: Point) -> Array:
+    """A random direction that moves every variable, away from its nearer bound."""
+    signs = np.where(box.to_unit(point.x) > 0.5, -1, 1)
+    return signs * box.context.rng.uniform(0.5, 1, box.n)
