@@ -1,0 +1,78 @@
+"""Where the next local search begins on a problem with discrete variables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.auglag.starts import Start
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Context
+from pymoo_al.local.discrete.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class Options:
+    redrawn: float = 0.25  # the share of the variables that a redraw changes
+    hop_radius: float = 0.25  # of the first step after a hop, as a share of the box
+    redraw_radius: float = 0.5
+
+
+OPTIONS = Options()
+
+
+class DiscreteStarts:
+    """Fresh points, and two kinds of move from the best one. Each gets effort by what it paid.
+
+    A *hop* moves one or two discrete variables by a few levels. A *redraw* gives some variables
+    of any kind new values.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.rng, self.lattice = context, context.rng, Lattice(context.space)
+        self._costs = dict.fromkeys(("fresh", "hop", "redraw"), 0.0)
+        self._gains = dict.fromkeys(self._costs, 0)
+
+    def next(self, template: Array | None = None) -> Start:
+        best, kind = self.context.best, "fresh"
+        if best is not None and self.lattice.n:
+            kind = min(self._costs, key=lambda kind: self._costs[kind] / (1 + self._gains[kind]))
+        if best is None or kind == "fresh":
+            x, radius = self._fresh(central=not self._costs["fresh"]), 1.0
+        elif kind == "hop":
+            x, radius = self._hop(best.x), OPTIONS.hop_radius
+        else:
+            x, radius = self._redraw(best.x), OPTIONS.redraw_radius
+        self._costs[kind] += 1  # so that starts which share a round differ in kind
+        return Start(kind, self.context.admit(x[None])[0], radius)
+
+    def charge(self, kind: str, cost: float, gained: bool) -> None:
+        if kind in self._costs:
+            is_first = sum(self._costs.values()) <= 1  # which gains whatever it finds
+            self._costs[kind] += cost
+            self._gains[kind] += gained and not is_first
+
+    def _fresh(self, central: bool = False) -> Array:
+        space, lattice = self.context.space, self.lattice
+        u = self.rng.random(space.n_var)
+        if central:
+            u = 0.25 + u / 2
+        levels = np.minimum(np.floor(u[lattice.columns] * (lattice.top + 1)), lattice.top)
+        return lattice.place(space.from_unit(u), levels[None])[0]
+
+    def _hop(self, x: Array) -> Array:
+        rng, lattice = self.rng, self.lattice
+        levels = lattice.levels(x)
+        for j in rng.permutation(lattice.n)[: rng.integers(1, 3)]:
+            top = lattice.top[j]
+            if lattice.labelled[j]:
+                levels[j] = (levels[j] + rng.integers(1, top + 1)) % (top + 1)
+            else:
+                step = rng.choice([-1, 1]) * np.floor((1 + top / 2) ** rng.random())
+                inside = 0 <= levels[j] + step <= top
+                levels[j] = np.clip(levels[j] + (step if inside else -step), 0, top)
+        return lattice.place(x, levels[None])[0]
+
+    def _redraw(self, x: Array) -> Array:
+        redrawn = self.rng.random(len(x)) < OPTIONS.redrawn
+        redrawn[self.rng.integers(len(x))] = True
+        return np.where(redrawn, self._fresh(), x)

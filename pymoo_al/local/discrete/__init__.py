@@ -1,0 +1,1 @@
+"""The local search over integers, switches and catalogue parts. `descent.py` has its loop."""

@@ -1,0 +1,65 @@
+"""The unknowns of the subproblem, in which every separable model is linear.
+
+There is a weight in [0, 1] for each level that a discrete variable may go to, and then two for
+each real variable: the share of the way to its upper bound, and of the way to its lower one.
+"""
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Context
+from pymoo_al.local.discrete.model import Model
+from pymoo_al.local.discrete.region import Region
+
+
+class Moves:
+    def __init__(self, context: Context, model: Model, region: Region, held: Array) -> None:
+        self.context, self.model = context, model
+        lattice, space, x = model.lattice, context.space, model.point.x
+        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~held)}
+        self.targets = {j: levels for j, levels in self.targets.items() if len(levels)}
+        counts = [len(levels) for levels in self.targets.values()]
+        self.owners = np.repeat(np.array(list(self.targets), dtype=int), counts)
+        self.levels = np.concatenate([np.empty(0), *self.targets.values()])
+        self.offsets = self.levels - model.levels[self.owners]
+        self.labelled = lattice.labelled[self.owners]
+        self.distances = np.where(self.labelled, 1.0, np.abs(self.offsets))
+        reals = np.flatnonzero(~space.discrete & (space.width > 0))
+        self.reals = np.tile(reals, 2)
+        self.room = np.append((space.xu - x)[reals], (space.xl - x)[reals])
+        self.n_discrete, self.n = len(self.owners), len(self.owners) + len(self.reals)
+
+    def _targets(self, j: int, region: Region) -> Array:
+        model, top = self.model, self.model.lattice.top[j]
+        if not model.lattice.labelled[j]:
+            return region.breakpoints(j, model.levels[j], top)
+        levels = np.delete(np.arange(top + 1), int(model.levels[j]))
+        return levels[~np.isnan(model.changes(j, levels)[:, 0])]
+
+    def linear_form(self, model: Model) -> tuple[Array, Array]:
+        """Any model's one-sided rows as constant + A @ weights: (rows,) and (rows, n)."""
+        blocks = []
+        for j, levels in self.targets.items():
+            changes = model.changes(j, np.append(levels, self.model.levels[j]))
+            blocks.append((changes[:-1] - changes[-1]).T)
+        A = np.hstack([*blocks, model.slopes[:, self.reals] * self.room])
+        constant, constraints = (
+            model.predict(self.model.point.x[None])[0][0],
+            self.context.constraints,
+        )
+        return constraints.one_sided(constant), constraints.one_sided_slopes(A)
+
+    def progress(self, levels: Array) -> Array:
+        """How far each move takes its variable towards an assignment, from 0 to 1: (n,)."""
+        wanted = (levels - self.model.levels)[self.owners]
+        share = np.where(wanted == 0, 0.0, np.clip(self.offsets / wanted, 0, 1))
+        share = np.where(self.labelled, self.offsets == wanted, share)
+        return np.append(share, np.zeros(len(self.reals)))
+
+    def point(self, weights: Array) -> Array:
+        model, x = self.model, self.model.point.x.copy()
+        np.add.at(x, self.reals, weights[self.n_discrete :] * self.room)
+        step = np.bincount(self.owners, weights[: self.n_discrete] * self.offsets, model.lattice.n)
+        return self.context.space.clip(model.lattice.place(x, model.levels + np.round(step)[None]))[
+            0
+        ]
