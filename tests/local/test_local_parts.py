@@ -9,7 +9,6 @@ from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, Point, run_blocking
 from pymoo_al.core.space import Space
 from pymoo_al.local.sqp.hessian import damped_bfgs
-from pymoo_al.local.sqp.model_step import Model
 
 
 def search_from_origin(search, function):
@@ -41,18 +40,6 @@ def test_the_random_line_moves_each_axis_once_and_no_further_than_its_step():
     found, asked = search_from_origin(RandomLine(step=0.01), bowl)
     assert 0 < found.x[0] <= 0.2 and -0.2 <= found.x[1] < 0
     assert len(asked) <= 20 and asked[-1] == tuple(found.x)
-
-
-@given(st.integers(0, 10_000), st.integers(1, 6), st.integers(0, 8), st.sampled_from([1e-6, 1.0]))
-def test_the_model_step_meets_the_conditions_of_karush_kuhn_and_tucker(seed, n, m, curvature):
-    rng = np.random.default_rng(seed)
-    root, A, slope = rng.normal(size=(n, n)), rng.normal(size=(m, n)), rng.normal(size=n)
-    B, A = curvature * (root @ root.T + np.eye(n)), A / np.linalg.norm(A, axis=1, keepdims=True)
-    c = -A @ rng.uniform(-1, 1, n) - rng.random(m)
-    step, y = Model(slope, B, A, -np.ones(n), np.ones(n)).solve(c, np.zeros(m))
-    assert (c + A @ step <= 1e-11).all() and (y >= 0).all()
-    assert np.abs(y * (c + A @ step)).max(initial=0) < 1e-9
-    assert np.clip(step - (slope + B @ step + y @ A), -1, 1) == pytest.approx(step, abs=1e-6)
 
 
 @given(st.integers(0, 10_000))

@@ -9,14 +9,13 @@ from pymoo_al.local.sqp.merit import exact_penalty
 from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.restoration import restoration
 from pymoo_al.local.sqp.state import State
-from pymoo_al.local.sqp.subproblem import Direction, Limits, QuadraticSubproblem
+from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
 
 
 @dataclass(frozen=True)
 class Constants:
     max_multiplier: float = 1e4  # scaled; larger ones come from a degenerate linearisation
     noise_margin: float = 1.5  # standard deviations that a step keeps inside a constraint
-    to_steep_bound: float = 0.9  # the share of the way that one step may go
     # Cuts and planes hide their curvature. A step keeps off them as if it were this,
     hidden_curvature: float = 2.0
     max_depth: float = 0.1  # and by at most this share of its length
@@ -25,32 +24,20 @@ class Constants:
 DIRECTION = Constants()
 
 
-def build_subproblem(state: State, J: Array, norms: Array, B: Array) -> QuadraticSubproblem:
-    """From the one-sided Jacobian (1 + m, n), its rows' norms and the Hessian model."""
-    (point, u, _), hidden = state.iterate, state.box.hidden
-    room = np.where(state.steep, DIRECTION.to_steep_bound, 1.0)
-    limits = Limits(
-        np.maximum(-room * u, -state.radius),
-        np.minimum(room * (1 - u), state.radius),
-        state.bundle.cuts_at(u, point.values),
-        (hidden.normals, hidden.values(u)),
-    )
-    if weight := state.rules.proximal_weight:
-        B = B + weight * state.f_scale * np.eye(len(u))
-    return QuadraticSubproblem(J, norms[1:], B, state.f_scale, limits)
-
-
 def find_direction(
     state: State, subproblem: QuadraticSubproblem, predictor: SecondOrderPredictor
 ) -> Direction:
     v = state.iterate.v
     shift = state.constraints.within_band(DIRECTION.noise_margin * state.noise_level[1:])
-    step, multipliers = subproblem.solve(v[1:] + shift, state.multipliers)
-    if (largest := subproblem.largest(multipliers)) > DIRECTION.max_multiplier:
-        if restoring := restoration(subproblem, v, step, _depth(state, step)):
+    if (solution := subproblem.solve(v[1:] + shift)) is None:
+        nearest = subproblem.least_violation(v[1:] + shift)
+        if restoring := restoration(subproblem, v, nearest, _depth(state, nearest)):
             return restoring
-        multipliers *= DIRECTION.max_multiplier / largest
-    merit, weights = exact_penalty(state, subproblem.sizes, multipliers)
+        solution = subproblem.solve_relaxed(v[1:] + shift)  # only the margins can't be met
+    step, multipliers = solution
+    most = DIRECTION.max_multiplier
+    multipliers *= most / max(subproblem.largest(multipliers), most)
+    merit, weights = exact_penalty(state, subproblem.norms, multipliers)
     now = merit(v)
     reduction = now - merit(v + subproblem.change(step))
     plain = Direction(subproblem, step, multipliers, shift, 0 * v, merit, now, reduction, weights)

@@ -1,4 +1,4 @@
-"""The end of a descent: small moves to the feasible side, with the derivatives it already has."""
+"""Small moves from an iterate to the feasible side, with the derivatives that it already has."""
 
 from dataclasses import dataclass
 
@@ -7,16 +7,15 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp.state import State, Trials
-from pymoo_al.local.sqp.subproblem import MARGIN, Limits, QuadraticSubproblem
+from pymoo_al.numerics.projection import linearised, nearest_step, project
+from pymoo_al.numerics.qp import Polyhedron
 from pymoo_al.numerics.scaling import row_norms
 
 
 @dataclass(frozen=True)
 class Constants:
-    max_distance: float = 1e-3  # share of the box; a point further outside needs real steps
+    max_distance: float = 1e-3  # share of the box; a last iterate further outside has failed
     attempts: int = 5
-    margin_growth: float = 10.0  # on the least margin, with each attempt
-    overshoot: float = 0.1  # of the violation, times the square of the attempt's number
     noise_margin: float = 2.0  # standard deviations
     draws: int = 30  # of the resampling in noise
     draw_margins: tuple[float, float] = (1.2, 0.2)  # standard deviations: the first and the last
@@ -26,43 +25,60 @@ class Constants:
 FEASIBILITY = Constants()
 
 
-class Projection:
-    def __init__(self, state: State, trials: Trials) -> None:
-        self._state, self._trials, self._noise = state, trials, state.noise_level[1:]
-        self._A = state.constraints.one_sided_slopes(state.jacobian.matrix)[1:]
-        self._norms = row_norms(self._A)
+def project_iterate(
+    state: State, trials: Trials, attempts: int, max_distance: float, overshoot: float
+) -> Search[Point | None]:
+    def linearise(point: Point) -> Search[Polyhedron]:
+        yield from ()
+        return _region(state, point, FEASIBILITY.noise_margin)
 
-    def step_inside(self) -> Search[None]:
-        c, state, point = FEASIBILITY, self._state, self._state.iterate.point
-        for attempt in range(c.attempts):
-            worst = (state.constraints.one_sided(point.values)[1:] / self._norms).max(initial=0)
-            if state.constraints.rank(point.values)[0] == 0 or worst > c.max_distance:
-                return
-            overshoot = c.overshoot * attempt**2 + state.rules.projection_depth
-            depth = MARGIN * c.margin_growth**attempt + overshoot * worst
-            margins = depth * self._norms + c.noise_margin * self._noise
-            point = yield from self._project(point, margins, np.zeros(state.box.n))
+    def move(point: Point, step: Array) -> Search[Point]:
+        return trials.evaluate(state.box.to_unit(point.x) + step)
 
-    def resample(self) -> Search[None]:
-        """In noise, try ever thinner margins: some points will still turn out feasible."""
-        c, box, (point, u, _) = FEASIBILITY, self._state.box, self._state.iterate
-        active = self._state.multipliers > 0
-        width = (self._noise / self._norms)[active].max(initial=0)
-        push = c.push * width * (self._A[active] / self._norms[active, None]).sum(0)
-        free = (u > 0) & (u < 1)
-        for margin in np.linspace(*c.draw_margins, c.draws if width else 0):
-            jitter = width * box.context.rng.standard_normal(box.n)
-            wish = u - box.to_unit(point.x) + push + jitter
-            point = yield from self._project(point, margin * self._noise, free * wish)
+    return project(
+        *(state.constraints, state.iterate.point, linearise, move),
+        attempts=attempts,
+        max_distance=max_distance,
+        overshoot=overshoot,
+    )
 
-    def _project(self, point: Point, margins: Array, wish: Array) -> Search[Point]:
-        state, u = self._state, self._state.box.to_unit(point.x)
-        rows, gaps, slopes = state.bundle.cuts_at(u, point.values)
-        cuts = rows[rows > 0], gaps[rows > 0], slopes[rows > 0]
-        limits = Limits(-u, 1 - u, cuts, (state.box.hidden.normals, state.box.hidden.values(u)))
-        plan = QuadraticSubproblem(
-            np.vstack([-wish, self._A]), self._norms, np.eye(len(u)), 1.0, limits
-        )
-        c = state.constraints.one_sided(point.values)[1:] + state.constraints.within_band(margins)
-        trial = yield from self._trials.evaluate(u + plan.solve(c, 0 * c)[0])
-        return point if np.isnan(trial.values[0]) else trial
+
+def finish(state: State, trials: Trials) -> Search[None]:
+    """At the end of a descent."""
+    c = FEASIBILITY
+    yield from project_iterate(state, trials, c.attempts, c.max_distance, state.rules.overshoot)
+    if state.noise and state.can_win(state.f_noise):
+        yield from _resample(state, trials)
+
+
+def _resample(state: State, trials: Trials) -> Search[None]:
+    """In noise, try ever thinner margins: some points will still turn out feasible."""
+    c, box, (point, u, _), J = FEASIBILITY, state.box, state.iterate, state.jacobian.matrix[1:]
+    signs, norms = np.sign(state.constraints.signed(state.multipliers)), row_norms(J)
+    width = (state.noise_level[1 : 1 + len(J)] / norms)[signs != 0].max(initial=0)
+    push, free = c.push * width * (signs / norms) @ J, (u > 0) & (u < 1)
+    for margin in np.linspace(*c.draw_margins, c.draws if width else 0):
+        here, jitter = box.to_unit(point.x), width * box.context.rng.standard_normal(box.n)
+        step = nearest_step(_region(state, point, margin), free * (u - here + push + jitter))
+        trial = yield from trials.evaluate(here + step)
+        point = point if np.isnan(trial.values[0]) else trial
+
+
+def _region(state: State, point: Point, noise_margin: float) -> Polyhedron:
+    """The constraints with their cuts, and the planes, as seen from a point near the iterate."""
+    J, hidden, u = state.jacobian.matrix, state.box.hidden, state.box.to_unit(point.x)
+    region = linearised(state.constraints, J, point.values, u)
+    margins = noise_margin * state.noise_level[: len(J)]
+    if state.noise:
+        region = region.tightened(margins[1:] / row_norms(J[1:]))
+    cuts = state.bundle.cuts_at(u, point.values)
+    rows, gaps, gradients = (part[cuts.rows > 0] for part in cuts)
+    if not (len(rows) or hidden):
+        return region
+    norms = row_norms(gradients)
+    upper = np.append((gaps - (point.values + margins)[rows]) / norms, -hidden.values(u))
+    return region._replace(
+        A=np.vstack([region.A, gradients / norms[:, None], hidden.normals]),
+        lower=np.append(region.lower, np.full(len(upper), -np.inf)),
+        upper=np.append(region.upper, upper),
+    )

@@ -94,7 +94,7 @@ def _correct(
     step = direction.step
     for _ in range(LINE_SEARCH.max_corrections):
         before, error = merit(trial_v), trial_v - v - subproblem.change(step)
-        step, _ = subproblem.solve(v[1:] + error[1:] + direction.shift, direction.multipliers)
+        step, _ = subproblem.solve_relaxed(v[1:] + error[1:] + direction.shift)
         if merit(v + subproblem.change(step) + error) > wanted:
             return None
         trial = yield from evaluate(u + step)

@@ -12,17 +12,17 @@ from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp import recovery
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.cutoff import Cutoff
-from pymoo_al.local.sqp.direction import build_subproblem, find_direction
+from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
-from pymoo_al.local.sqp.feasibility import Projection
+from pymoo_al.local.sqp.feasibility import finish
 from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LINE_SEARCH, LineSearchResult, line_search
-from pymoo_al.local.sqp.model_step import ModelError
 from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
 from pymoo_al.local.sqp.state import Iterate, State, Status, Trials
-from pymoo_al.local.sqp.subproblem import Direction
+from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem, SolverFactory
+from pymoo_al.numerics.qp import ActiveSetSolver, Breakdown
 from pymoo_al.numerics.scaling import TINY, row_norms
 
 logger = logging.getLogger("pymoo_al")
@@ -49,6 +49,7 @@ class Parts(NamedTuple):
     entry_models: EntryModels
     jacobian_model: Callable[[EntryModels], JacobianModel] = DifferenceJacobian
     hessian_model: Callable[[Array], HessianModel] = DampedBFGS
+    qp_solver: SolverFactory = ActiveSetSolver
 
 
 class SQP:
@@ -76,11 +77,8 @@ class SQP:
                     state.n_iterations += 1
                     status = yield from self._iterate()
             if status is not Status.CUT_OFF:
-                projection = Projection(state, self.trials)
-                yield from projection.step_inside()
-                if state.can_win(recovery.RECOVERY.hoped_gain * state.f_noise):
-                    yield from projection.resample()
-        except (ModelError, np.linalg.LinAlgError):
+                yield from finish(state, self.trials)
+        except (Breakdown, np.linalg.LinAlgError):
             status = status or Status.BREAKDOWN
         logger.debug("SQP ends after %d iterations: %s", state.n_iterations, status.value)
         return status
@@ -110,22 +108,17 @@ class SQP:
 
     def _direction(self) -> Direction:
         state, hessian = self.state, self.hessian
-        J, u = state.constraints.one_sided_slopes(state.jacobian.matrix), state.iterate.u
+        J, u = state.jacobian.matrix, state.iterate.u
         norms = row_norms(J)
         curvature = min(float(hessian.matrix.diagonal().mean()), state.largest_slope)
         state.f_scale = max(norms[0] * J[0].any(), LOOP.curvature_scale * curvature, TINY)
         weights = state.lagrangian_weights(state.multipliers)
         if state.jacobian.quadratic[weights != 0].all():
-            active = np.append(False, state.multipliers > 0)
+            active = np.append(False, weights[1:] != 0)
             bounds = np.eye(len(u))[(u <= 0) | (u >= 1)]
             normals = np.vstack([J[active] / norms[active, None], bounds])
             hessian.offer_exact(self._parts.entry_models.hessian(weights), normals, state.f_scale)
-        try:
-            subproblem = build_subproblem(state, J, norms, hessian.matrix)
-        except ModelError:
-            state.first_slope = norms[0]
-            self.hessian = self._parts.hessian_model(norms[0] * np.eye(len(u)))
-            subproblem = build_subproblem(state, J, norms, self.hessian.matrix)
+        subproblem = QuadraticSubproblem(state, norms, hessian.matrix, self._parts.qp_solver)
         direction = find_direction(state, subproblem, self._predictor)
         if direction.merit_weights is not None:
             state.merit_weights = direction.merit_weights

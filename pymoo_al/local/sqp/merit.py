@@ -7,7 +7,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.state import State
-from pymoo_al.local.sqp.subproblem import MARGIN
+from pymoo_al.numerics.projection import PROJECTION
 
 
 @dataclass(frozen=True)
@@ -34,5 +34,5 @@ def exact_penalty(
     remembered = np.maximum(least, lagging)
     weights = np.maximum(remembered, MERIT.least_weight * scale)
     noise = state.constraints.within_band(MERIT.margin * state.noise_level[1:])
-    margins = MERIT.margin * MARGIN * norms + noise
+    margins = MERIT.margin * PROJECTION.margin * norms + noise
     return lambda v: v[0] + weights @ np.maximum(v[1:] + margins, 0.0), remembered

@@ -56,7 +56,7 @@ class SecondOrderPredictor:
         if (quadratic := state.jacobian.quadratic).any():
             terms = np.where(quadratic, self._models.second_order(direction.step), terms)
         terms = np.append(0.0, state.constraints.one_sided_slopes(terms)[1:])
-        if np.abs(terms[1:] / direction.subproblem.sizes).max() < PREDICTOR.negligible:
+        if np.abs(terms[1:] / direction.subproblem.norms).max() < PREDICTOR.negligible:
             return direction
         curved = direction._replace(second_order=terms)
         return _solved_again(state, direction, curved, 0.0, PREDICTOR.kept_by_prediction)
@@ -67,7 +67,7 @@ class SecondOrderPredictor:
         ratio, margins = length / self._last_length, 0 * self._error
         if ratio < 1 and self._error[direction.multipliers > 0].any():
             order = 2 if state.jacobian.fresh else PREDICTOR.updated_order
-            most = PREDICTOR.max_back_off * direction.subproblem.sizes * length
+            most = PREDICTOR.max_back_off * direction.subproblem.norms * length
             margins = np.minimum(PREDICTOR.safety * (self._error * ratio**order), most)
         if not (margins.any() or depth):
             return direction
@@ -80,7 +80,7 @@ def _solved_again(
 ) -> Direction:
     """The new direction, if it is near the old one and keeps enough of its predicted reduction."""
     v = state.iterate.v + new.second_order
-    step, _ = new.subproblem.solve(v[1:] + new.shift, old.multipliers, depth)
+    step, _ = new.subproblem.solve_relaxed(v[1:] + new.shift, depth)
     reduction = old.merit_now - old.merit(v + new.subproblem.change(step))
     is_near = np.linalg.norm(step - old.step) < PREDICTOR.max_change * np.linalg.norm(old.step)
     if is_near and reduction > kept * old.predicted_reduction:

@@ -27,10 +27,8 @@ class Constants:
     at_radius: float = 0.5  # a direction this near the radius was held back by it
     harmless_bias: float = 1e-4  # of f's gradient: the multipliers' accuracy
     harmless_shift: float = 0.1  # of the tolerance: what the bias may cost in f
-    # More effort goes only to a descent that could win by gaining this many times...
-    hoped_gain: float = 5.0  # its estimate of what is left, which counts
-    hoped_noise: float = 10.0  # the noise,
-    hoped_tolerances: float = 100.0  # and the tolerance, before a restart
+    hoped_noise: float = 10.0  # standard deviations that central differences may yet gain
+    hoped_tolerances: float = 100.0  # and tolerances that a restart may
 
 
 RECOVERY = Constants()
@@ -40,7 +38,7 @@ def after_failure(state: State, direction: Direction, search: LineSearchResult) 
     length = search.rejected_length
     is_blurred = (length < RECOVERY.biased_step or state.noise) and not state.central
     left = direction.predicted_reduction + RECOVERY.hoped_noise * state.noise_level[0]
-    if is_blurred and state.can_win(RECOVERY.hoped_gain * left):
+    if is_blurred and state.can_win(left):
         return (yield from _central_differences(state))
     noisy_step = RECOVERY.least_noisy_step * state.noise.step if state.noise else 0.0
     goes_on = state.n_failures < RECOVERY.max_failures
@@ -61,7 +59,7 @@ def at_convergence(
     )
     has_gained = f < state.f_at_restart - tolerance - state.f_noise
     left = state.f_noise + RECOVERY.hoped_tolerances * tolerance
-    if is_hindered and has_gained and state.can_win(RECOVERY.hoped_gain * left):
+    if is_hindered and has_gained and state.can_win(left):
         bundle, J = Bundle(state.bundle.rows), state.jacobian
         if J.fresh:
             size = 1 + state.constraints.n_ieq
@@ -76,7 +74,7 @@ def at_convergence(
             n_failures=0,
         )
     left = RECOVERY.hoped_noise * state.f_noise + tolerance
-    is_worthwhile = not state.central and state.can_win(RECOVERY.hoped_gain * left)
+    is_worthwhile = not state.central and state.can_win(left)
     if is_worthwhile and (state.noise or _is_biased(state, hessian, tolerance)):
         return (yield from _central_differences(state))
     is_unsure = is_hindered or len(state.box.hidden.active(u))

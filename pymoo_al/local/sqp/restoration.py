@@ -1,43 +1,57 @@
-"""The step when the linearised constraints can't all be met: it only seeks feasibility."""
+"""The direction when the linearised constraints can't all be met: it only seeks feasibility."""
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
+from pymoo_al.numerics.qp import violation_order
 
-RELAXATION = 0.1  # asking for all the fall within reach would leave the step no freedom
-MOST_MULTIPLIER = 10.0  # scaled; these are no estimates of the true ones
+
+@dataclass(frozen=True)
+class Constants:
+    relaxation: float = 0.1  # asking for all the fall within reach would leave the step no freedom
+    max_multiplier: float = 10.0  # scaled; these are no estimates of the true ones
+    negligible: float = 1e-9  # share of the box: such a violation is due to the margins
+    kept_by_depth: float = 0.5  # of the fall, that keeping off the cuts must leave
+
+
+RESTORATION = Constants()
 
 
 def restoration(
-    plan: QuadraticSubproblem, v: Array, nearest: Array, depth: float
+    subproblem: QuadraticSubproblem, v: Array, nearest: Array, depth: float
 ) -> Direction | None:
     """Most of the fall in violation that the step `nearest` achieves, after Byrd and Omojokun.
 
-    None if that step does meet the constraints.
+    None if that step does meet the constraints. `v` (1 + m,) are the iterate's values.
     """
+    order = violation_order(subproblem.n_rows)
 
     def distance(w: Array) -> float:
-        return np.nan if np.isnan(w[0]) else math.hypot(*np.maximum(w[1:], 0) / plan.sizes)
+        if np.isnan(w[0]):
+            return np.nan
+        distances = np.maximum(w[1:], 0) / subproblem.norms
+        largest = distances.max()
+        return largest and largest * float(np.linalg.norm(distances / largest, order))
 
     def expected(step: Array) -> float:
-        return distance(v + plan.change(step))
+        return distance(v + subproblem.change(step))
 
-    none = np.zeros(len(v) - 1)
-    if plan.has_cuts:  # they must be weighed as the distance weighs them
-        nearest, _ = plan.evenly().solve(v[1:], none)
-    base, left = distance(v), (v + plan.change(nearest))[1:]
-    unmet = left > 1e-9 * plan.sizes
-    if not unmet.any() or base == 0:
+    now, left = distance(v), (v + subproblem.change(nearest))[1:]
+    unmet = left > RESTORATION.negligible * subproblem.norms
+    if not unmet.any() or now == 0:
         return None
-    slack = RELAXATION * max(base - expected(nearest), 0.0) / np.sqrt(unmet.sum())
-    shift = -np.where(unmet, left + slack * plan.sizes, 0.0)
-    step, multipliers = plan.solve(v[1:] + shift, none)
+    slack = RESTORATION.relaxation * max(now - expected(nearest), 0.0) / unmet.sum() ** (1 / order)
+    shift = -np.where(unmet, left + slack * subproblem.norms, 0.0)
+    step, multipliers = subproblem.solve_relaxed(v[1:] + shift)
     if depth:
-        deeper, _ = plan.solve(v[1:] + shift, none, depth)
-        step = deeper if expected(deeper) < 0.5 * (base + expected(step)) else step
-    multipliers *= MOST_MULTIPLIER / max(plan.largest(multipliers), MOST_MULTIPLIER)
-    promise = base - expected(step)
-    return Direction(plan, step, multipliers, shift, 0 * v, distance, base, promise)
+        deeper, _ = subproblem.solve_relaxed(v[1:] + shift, depth)
+        if now - expected(deeper) > RESTORATION.kept_by_depth * (now - expected(step)):
+            step = deeper
+    most = RESTORATION.max_multiplier
+    multipliers *= most / max(subproblem.largest(multipliers), most)
+    return Direction(
+        subproblem, step, multipliers, shift, 0 * v, distance, now, now - expected(step)
+    )

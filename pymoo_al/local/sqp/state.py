@@ -13,6 +13,8 @@ from pymoo_al.local.sqp.bundle import Bundle
 from pymoo_al.numerics.noise import NoiseModel
 from pymoo_al.numerics.scaling import UnitBox
 
+OPTIMISM = 5.0  # an estimate of the gain that is left may be too low by this factor
+
 
 class Status(enum.Enum):
     CONVERGED = "the optimality conditions hold"
@@ -51,7 +53,7 @@ class StepRules(NamedTuple):
     radius_factor: float  # the radius after a step, over that step's length
     proximal_weight: float  # added curvature: cuts alone would send each step to a corner
     max_null_steps: int  # refused steps in a row that give a cut instead of being shortened
-    projection_depth: float  # the last projection aims this many violations inside
+    overshoot: float  # the last projection aims this many violations inside
 
 
 SMOOTH = StepRules(True, 1, 3.0, 0.0, 0, 0.0)
@@ -99,9 +101,9 @@ class State:
         return np.concatenate([[1.0], self.constraints.signed(multipliers)])
 
     def can_win(self, gain: float) -> bool:
-        """Whether gaining this much more would give the run's best point."""
+        """Whether the descent could give the run's best point, if about this much is left."""
         violation, f = self.box.context.best_rank
-        return violation > 0 or self.iterate.v[0] - gain <= f
+        return violation > 0 or self.iterate.v[0] - OPTIMISM * gain <= f
 
 
 class Trials:

@@ -1,82 +1,117 @@
-"""The model at one iterate, in the user's units, and the step that it proposes."""
+"""The quadratic subproblem at one iterate, and the direction that comes from it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.sqp.model_step import Model
-from pymoo_al.numerics.scaling import row_norms
+from pymoo_al.local.sqp.state import State
+from pymoo_al.numerics.projection import PROJECTION
+from pymoo_al.numerics.qp import Polyhedron, QPSolver, Solution, least_violation, solve_relaxed
 
-MARGIN = 1e-11  # pymoo calls g = 1e-300 infeasible, so aim this share of the box inside
+
+@dataclass(frozen=True)
+class Constants:
+    to_steep_bound: float = 0.9  # the share of the way that one step may go
+    # f's cuts need one more variable, for how far they rise above its tangent.
+    rise_curvature: float = 1e-2  # small, but it keeps the program strictly convex
+    max_rise: float = 1e3  # of f's scale
 
 
-class Limits(NamedTuple):
-    """What holds a step back, beside the constraints' own tangents."""
-
-    low: Array
-    high: Array
-    cuts: tuple[Array, Array, Array]  # from `Cuts.at`
-    walls: tuple[Array, Array]  # from `Walls.at`
+SUBPROBLEM = Constants()
+SolverFactory = Callable[[Array, Array, Array | None], QPSolver]
 
 
 class QuadraticSubproblem:
-    """Rows are one-sided, (f, c...). Each c is rescaled by its gradient's size, and f by `unit`."""
+    """Minimise ∇f·d + d·B·d/2 subject to c + ∇c·d <= 0, the cuts, the planes and the radius.
 
-    def __init__(
-        self, J: Array, sizes: Array, B: Array, unit: float, limits: Limits, even: bool = False
-    ) -> None:
-        self.J, self.sizes, self.unit, self._B, self._limits = J, sizes, unit, B, limits
-        low, high, (rows, _, slopes), (normals, _) = limits
-        slope, B, A = J[0] / unit, B / unit, J[1:] / sizes[:, None]
-        self.has_cuts, of_f = bool(len(rows)), rows == 0
-        if self.has_cuts:
-            slopes = np.where(of_f[:, None], slopes - J[0], slopes)
-            own = np.append(unit, sizes)[rows]
-            self._cut_sizes = np.where(of_f | even, own, row_norms(slopes))
-            A = np.vstack([A, slopes / self._cut_sizes[:, None]])
-        if len(normals):
-            A = np.vstack([A, normals])
-        if of_f.any():  # one more variable: how far f's cuts rise above its own tangent
-            A = np.column_stack([A, np.r_[0 * sizes, -1.0 * of_f, np.zeros(len(normals))]])
-            B = np.pad(B, (0, 1))
-            B[-1, -1] = 1e-2
-            slope, low, high = np.append(slope, 1), np.append(low, 0), np.append(high, 1e3)
-        self._model = Model(slope, B, A, low, high)
+    Arguments and results are in the user's units. Inside, f is divided by `state.f_scale` and
+    each constraint by its gradient's norm, and an equality is one row with two sides.
+    """
 
-    def evenly(self) -> "QuadraticSubproblem":
-        """The same, with every cut in the units of its row."""
-        return QuadraticSubproblem(self.J, self.sizes, self._B, self.unit, self._limits, even=True)
+    def __init__(self, state: State, norms: Array, B: Array, make_solver: SolverFactory) -> None:
+        """`norms` (k,) are those of the Jacobian's rows."""
+        (point, u, _), J, hidden = state.iterate, state.jacobian.matrix, state.box.hidden
+        self._constraints, self._J, self._f_scale = state.constraints, J, state.f_scale
+        self._row_norms = norms[1:]
+        self.norms = np.concatenate([norms[1:], norms[1 + state.constraints.n_ieq :]])  # (m,)
+        self._cuts = cuts = state.bundle.cuts_at(u, point.values)
+        self._planes = hidden.values(u) if hidden else np.empty(0)
+        room = np.where(state.steep, SUBPROBLEM.to_steep_bound, 1.0)
+        low, high = np.maximum(-room * u, -state.radius), np.minimum(room * (1 - u), state.radius)
+        gradient, B, A = J[0] / state.f_scale, B / state.f_scale, J[1:] / norms[1:, None]
+        self._margins = PROJECTION.margin * A.any(1)
+        guess = state.constraints.signed(state.multipliers)
+        if weight := state.rules.proximal_weight:
+            B = B + weight * np.eye(len(u))
+        if len(cuts.rows) or hidden:
+            of_f = cuts.rows == 0
+            self._cut_scales = np.append(state.f_scale, norms[1:])[cuts.rows]
+            of_cuts = (cuts.gradients - of_f[:, None] * J[0]) / self._cut_scales[:, None]
+            self._cut_norms = np.linalg.norm(of_cuts, axis=1) * ~of_f
+            A, guess = np.vstack([A, of_cuts, hidden.normals]), None
+            if of_f.any():
+                rise = np.concatenate([0 * self._margins, -1.0 * of_f, 0 * self._planes])
+                A, B = np.column_stack([A, rise]), np.pad(B, (0, 1))
+                B[-1, -1], gradient = SUBPROBLEM.rise_curvature, np.append(gradient, 1)
+                low, high = np.append(low, 0), np.append(high, SUBPROBLEM.max_rise)
+        self._A, self._low, self._high = np.ascontiguousarray(A), low, high
+        self.n_rows = len(A)
+        self._solver = make_solver(B, gradient, guess)
 
-    def solve(self, c: Array, multipliers: Array, depth: float = 0.0) -> tuple[Array, Array]:
-        """The step and multipliers for the constraint values c, `depth` off cuts and walls."""
-        m, (rows, gaps, _), (_, walls) = len(c), self._limits.cuts, self._limits.walls
-        scaled, guess = c / self.sizes + MARGIN, multipliers * self.sizes / self.unit
-        if self.has_cuts:
-            heights = np.append(0.0, c + MARGIN * self.sizes)[rows] - gaps
-            scaled = np.concatenate([scaled, heights / self._cut_sizes + depth * (rows > 0)])
-        if self.has_cuts or len(walls):
-            scaled = np.concatenate([scaled, walls + MARGIN + depth])
-            guess = np.concatenate([guess, np.zeros(len(scaled) - m)])
-        step, dual = self._model.solve(scaled, guess)
-        found = dual[:m] * self.unit / self.sizes
-        if self.has_cuts:
-            of_cuts = dual[m : m + len(rows)] * self.unit / self._cut_sizes
-            found += np.bincount(rows, of_cuts, m + 1)[1:]
-        return step[: self.J.shape[1]], found
+    def solve(self, c: Array, depth: float = 0.0) -> Solution | None:
+        """The step and its multipliers (m,) for the constraint values c (m,), or None if no step
+        meets the constraints. It keeps `depth` off the constraints' cuts and the planes."""
+        solution = self._solver.solve(self._region(c, depth))
+        return solution and self._in_user_units(solution)
+
+    def solve_relaxed(self, c: Array, depth: float = 0.0) -> Solution:
+        """The same, with the constraints relaxed as far as they must be."""
+        region = self._region(c, depth)
+        return self._in_user_units(
+            self._solver.solve(region) or solve_relaxed(self._solver, region)
+        )
+
+    def least_violation(self, c: Array, **damping: float) -> Array:
+        """The step (n,) that comes nearest to meeting the constraints."""
+        return least_violation(self._region(c, 0.0), **damping)[: self._J.shape[1]]
 
     def change(self, step: Array) -> Array:
-        """What the model expects of each row."""
-        change = self.J @ step
-        if self.has_cuts:
-            rows, gaps, slopes = self._limits.cuts
-            np.maximum.at(change, rows, slopes @ step - gaps)
-        return change
+        """What the model expects of each one-sided value (1 + m,)."""
+        change = self._J @ step
+        if len(rows := self._cuts.rows):
+            np.maximum.at(change, rows, self._cuts.gradients @ step - self._cuts.gaps)
+        return self._constraints.one_sided_slopes(change)
 
     def largest(self, multipliers: Array) -> float:
-        """The largest multiplier, in the model's own units."""
-        return (multipliers * self.sizes / self.unit).max(initial=0)
+        """The largest multiplier, in the scaled units."""
+        return (multipliers * self.norms / self._f_scale).max(initial=0)
+
+    def _region(self, c: Array, depth: float) -> Polyhedron:
+        n_ieq, n_rows, cuts = self._constraints.n_ieq, len(self._margins), self._cuts
+        scaled = c / self.norms
+        lower, upper = np.full(len(self._A), -np.inf), -scaled[:n_rows] - self._margins
+        if n_ieq < n_rows:
+            low, high = scaled[n_rows:] + self._margins[n_ieq:], upper[n_ieq:]
+            middle = (low + high) / 2  # where margins that are wider than a band meet
+            lower[n_ieq:n_rows], upper[n_ieq:] = np.minimum(low, middle), np.maximum(high, middle)
+        if len(self._A) > n_rows:
+            of_cuts = np.append(0.0, upper)[cuts.rows] + cuts.gaps / self._cut_scales
+            of_planes = -self._planes - PROJECTION.margin - depth
+            upper = np.concatenate([upper, of_cuts - depth * self._cut_norms, of_planes])
+        return Polyhedron(self._A, lower, upper, self._low, self._high)
+
+    def _in_user_units(self, solution: Solution) -> Solution:
+        """A cut's multiplier is added to that of its row."""
+        (step, dual), n_rows, rows = solution, len(self._margins), self._cuts.rows
+        signed = dual[:n_rows]
+        if len(rows):
+            signed = signed + np.bincount(rows, dual[n_rows:][: len(rows)], n_rows + 1)[1:]
+        signed = signed * self._f_scale / self._row_norms
+        one_sided = np.concatenate([signed, -signed[self._constraints.n_ieq :]])
+        return Solution(step[: self._J.shape[1]], np.maximum(one_sided, 0.0))
 
 
 class Direction(NamedTuple):
