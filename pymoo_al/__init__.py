@@ -7,7 +7,7 @@ from pymoo_al.core import released as _released
 from pymoo_al.inner import AFS, EM
 from pymoo_al.lagrangians import PHR, ClosedForm, Hyperbolic
 from pymoo_al.local import HookeJeeves, QuasiNewton, RandomLine
-from pymoo_al.novel.algorithm import LagrangianFlow, Novel
+from pymoo_al.papers.novel.algorithm import LagrangianFlow, Novel
 
 __all__ = [
     "AFS",

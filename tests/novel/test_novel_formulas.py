@@ -4,15 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pymoo_al.core.search import Point
-from pymoo_al.novel import terms
-from pymoo_al.novel.conversion import Conversions
-from pymoo_al.novel.curvature import Curvature
-from pymoo_al.novel.lagrangian import Lagrangian
-from pymoo_al.novel.landing import shortest_step
-from pymoo_al.novel.stages import first_apart
-from pymoo_al.novel.terrain import Sample
-from pymoo_al.novel.trace import Trace
-from pymoo_al.novel.weight import WeightRule
+from pymoo_al.papers.novel import terms
+from pymoo_al.papers.novel.conversion import Conversions
+from pymoo_al.papers.novel.flow_problem import Linearization
+from pymoo_al.papers.novel.hessian import SecantHessian
+from pymoo_al.papers.novel.lagrangian import WeightedLagrangian
+from pymoo_al.papers.novel.projection import shortest_step
+from pymoo_al.papers.novel.stages import first_apart
+from pymoo_al.papers.novel.trace_function import TraceFunction
+from pymoo_al.papers.novel.weight import WeightRule
 
 IS_EQUALITY = np.array([False, False, True])
 
@@ -34,7 +34,7 @@ def vectors(size, low, high):
 
 def test_slack_lagrangian_by_hand():
     # 0.5 * 4 + (3² - 1²) / 2 + (0 - 2²) / 2 + (3 * -2 + 2²)
-    value = Lagrangian("slack", IS_EQUALITY, 0.5).value(
+    value = WeightedLagrangian("slack", IS_EQUALITY, 0.5).value(
         np.array([4, 2, -5, -2]), np.array([1, 2, 3])
     )
     assert value == pytest.approx(2 + 4 - 2 - 2)
@@ -43,7 +43,7 @@ def test_slack_lagrangian_by_hand():
 def test_maxq_lagrangian_by_hand():
     # s1 = ln 2, so q(2) = 3 / (1 + 1/4).
     p = 2**2.4
-    value = Lagrangian("maxq", IS_EQUALITY, 0.5).value(
+    value = WeightedLagrangian("maxq", IS_EQUALITY, 0.5).value(
         np.array([4, 2, -5, -2]), np.array([1, 2, 3])
     )
     assert value == pytest.approx(2 + (p + p**2) + 0 - 2)
@@ -51,14 +51,14 @@ def test_maxq_lagrangian_by_hand():
 
 @pytest.mark.parametrize("g, q", [(1e-9, 1.5), (1.001, 2.0), (40.0, 3.0)])
 def test_the_exponent_rises_with_the_violation(g, q):
-    p = terms.maxq(np.array([g]), np.zeros(1)).ascent[0]
+    p = terms.maxq(np.array([g]), np.zeros(1)).d_mu[0]
     assert np.log(p) / np.log(g) == pytest.approx(q, abs=1e-3)
 
 
 @pytest.mark.parametrize("form", ["slack", "maxq"])
 @given(x=vectors(2, -2, 2), multipliers=vectors(3, 0, 3), scales=vectors(4, 0.5, 2))
 def test_gradients_agree_with_differences(form, x, multipliers, scales):
-    lagrangian = Lagrangian(form, IS_EQUALITY, 0.3)
+    lagrangian = WeightedLagrangian(form, IS_EQUALITY, 0.3)
     lagrangian.scales = scales
     values, jacobian = linearise(x)
     at = lagrangian.terms(values, multipliers)
@@ -66,7 +66,7 @@ def test_gradients_agree_with_differences(form, x, multipliers, scales):
     in_multipliers = slopes(lambda m: lagrangian.value(values, m), multipliers)
     # Exactly on a boundary, a difference of g^1.5 is off by the root of its step.
     assert lagrangian.sensitivities(at) @ jacobian == pytest.approx(in_x, rel=1e-5, abs=5e-3)
-    assert at.ascent == pytest.approx(in_multipliers, rel=1e-4, abs=1e-5)
+    assert at.d_mu == pytest.approx(in_multipliers, rel=1e-4, abs=1e-5)
 
 
 @given(g=st.floats(1e-6, 2), mu=st.floats(0, 50))
@@ -79,7 +79,7 @@ def test_converted_multiplier_is_equation_10_as_printed(g, mu):
 @given(outside=st.floats(1e-6, 0.04), multipliers=vectors(3, 0, 50))
 def test_a_conversion_keeps_the_direction_of_search(outside, multipliers):
     values, jacobian = linearise((1 + outside) * np.array([0.6, 0.8]))
-    lagrangian = Lagrangian("maxq", IS_EQUALITY, 0.3)
+    lagrangian = WeightedLagrangian("maxq", IS_EQUALITY, 0.3)
     before = lagrangian.sensitivities(lagrangian.terms(values, multipliers)) @ jacobian
     multipliers = Conversions(lagrangian).make(values, multipliers)
     after = lagrangian.sensitivities(lagrangian.terms(values, multipliers)) @ jacobian
@@ -89,7 +89,7 @@ def test_a_conversion_keeps_the_direction_of_search(outside, multipliers):
 
 @pytest.mark.parametrize("g, multiplier_after", [(-0.2, 0.0), (0.5, 1.0)])
 def test_a_conversion_is_undone_when_it_pulls_outward_or_fails_to_hold(g, multiplier_after):
-    lagrangian = Lagrangian("maxq", np.array([False]), 1.0)
+    lagrangian = WeightedLagrangian("maxq", np.array([False]), 1.0)
     conversions, near, later = Conversions(lagrangian), np.array([0, 0.01]), np.array([0, g])
     multipliers = conversions.make(near, np.ones(1))
     assert conversions.undo(near, multipliers, lagrangian.terms(near, multipliers)) is None
@@ -115,7 +115,7 @@ def test_the_weight_halves_when_a_window_gains_under_a_tenth(windows, weights):
 
 @given(seed=st.integers(0, 1000))
 def test_the_trace_is_continuous_and_fills_the_box_from_coarse_to_fine(seed):
-    trace = Trace(2, np.random.default_rng(seed))
+    trace = TraceFunction(2, np.random.default_rng(seed))
     path = trace(np.arange(0, 3000, 0.05)[:, None])
     assert path.min() >= 0 and path.max() <= 1
     assert np.abs(np.diff(path, axis=0)).max() < 0.04
@@ -133,16 +133,18 @@ def test_a_start_is_the_lowest_point_that_repeats_no_earlier_one():
 def test_curvature_follows_the_present_forces():
     hessians = np.array([[[2, 1], [1, 0]], [[0, 0], [0, 4]]])
     positions = np.random.default_rng(1).random((12, 2))
-    samples = [Sample(u, np.zeros(2), hessians @ u, Point(u, np.zeros(2))) for u in positions]
-    curvature = Curvature(samples[0])
+    samples = [
+        Linearization(u, np.zeros(2), hessians @ u, Point(u, np.zeros(2))) for u in positions
+    ]
+    model = SecantHessian(samples[0])
     for sample in samples[1:]:
-        curvature.learn(sample)
+        model.update(sample)
     expected = np.array([[2, 1], [1, 2]])
-    assert curvature.hessian(np.array([1, 0.5])) == pytest.approx(expected, abs=0.03)
+    assert model.matrix(np.array([1, 0.5])) == pytest.approx(expected, abs=0.03)
 
 
 def test_the_shortest_step_meets_every_row_or_is_refused():
     normals, heights = np.array([[1.0, 0], [0, 1], [-1, 0]]), np.array([0.1, 0.2, -0.5])
-    assert shortest_step(normals, heights, reach=1.0) == pytest.approx([-0.1, -0.2])
-    assert shortest_step(normals, heights, reach=0.15) is None
-    assert shortest_step(normals, np.array([0.1, 0.2, 0.0]), reach=1.0) is None
+    assert shortest_step(normals, heights, radius=1.0) == pytest.approx([-0.1, -0.2])
+    assert shortest_step(normals, heights, radius=0.15) is None
+    assert shortest_step(normals, np.array([0.1, 0.2, 0.0]), radius=1.0) is None

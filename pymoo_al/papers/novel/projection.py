@@ -5,21 +5,21 @@ from scipy.optimize import nnls
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point
-from pymoo_al.novel.terrain import BoxTerrain
+from pymoo_al.papers.novel.flow_problem import ScaledProblem
 
 MARGINS = np.geomspace(1e-13, 1e-8, 8)  # how far inside each try aims
 FAR = 1e-2  # of the box
 
 
-def land(terrain: BoxTerrain, x: Array, reach: float) -> Point | None:
+def feasible_point(problem: ScaledProblem, x: Array, radius: float) -> Point | None:
     """A feasible point next to x, by Newton steps on the constraints, if there is one."""
-    constraints, position = terrain.context.constraints, terrain.locate(x)
+    constraints, position = problem.context.constraints, problem.position_of(x)
     axes = np.eye(len(position))
     for margin in MARGINS:
-        position = terrain.project(position)
-        if constraints.violation((point := terrain.evaluate(position)).values) == 0:
+        position = problem.project(position)
+        if constraints.violation((point := problem.evaluate(position)).values) == 0:
             return point
-        if (sample := terrain.sample(position)) is None:
+        if (sample := problem.linearize(position)) is None:
             return None
         slopes = np.vstack([sample.jacobian[1:], -sample.jacobian[1 + constraints.n_ieq :]])
         lengths = np.maximum(np.hypot.reduce(slopes, axis=1, initial=0.0), 1e-300)
@@ -30,7 +30,7 @@ def land(terrain: BoxTerrain, x: Array, reach: float) -> Point | None:
         # Where the feasible set has no inside, only the margin of the violated rows may be had.
         for margins in (margin + far * distances / 2, margin * (distances > 0), 0.0):
             heights = np.concatenate([distances + margins, -position, position - 1])
-            if (step := shortest_step(normals, heights, reach)) is not None:
+            if (step := shortest_step(normals, heights, radius)) is not None:
                 break
         else:
             return None
@@ -38,10 +38,10 @@ def land(terrain: BoxTerrain, x: Array, reach: float) -> Point | None:
     return None
 
 
-def shortest_step(normals: Array, heights: Array, reach: float) -> Array | None:
-    """The least d with heights + normals d <= 0, through its dual; None unless within reach."""
+def shortest_step(normals: Array, heights: Array, radius: float) -> Array | None:
+    """The least d with heights + normals d <= 0, through its dual; None unless within radius."""
     size = heights.max()
-    if not 0 < size < reach:
+    if not 0 < size < radius:
         return None
     near = heights > -1e4 * size
     dual = np.vstack([-normals[near].T, heights[near] / size])
@@ -53,4 +53,4 @@ def shortest_step(normals: Array, heights: Array, reach: float) -> Array | None:
     if residual[-1] > -1e-10:  # the rows contradict each other
         return None
     step = -size * residual[:-1] / residual[-1]
-    return step if np.abs(step).max() < reach else None
+    return step if np.abs(step).max() < radius else None

@@ -7,6 +7,7 @@ exception has to cross compiled code.
 
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
@@ -17,7 +18,14 @@ from scipy.integrate import LSODA
 from pymoo_al.core.arrays import Array
 
 Field = Callable[[float, Array], Array]
-FIRST_STEP = 1e-4  # at rest, LSODA's own choice is a share of the endless span
+
+
+@dataclass(frozen=True)
+class IntegratorConstants:
+    first_step: float = 1e-4  # at a stationary point, LSODA's own choice is a share of the span
+
+
+INTEGRATOR = IntegratorConstants()
 
 
 def steps(
@@ -68,7 +76,7 @@ class _Worker(Thread):
         solver = LSODA(
             lambda t, y: self._ask("rate", t, y), 0.0, self._state, self._duration,
             jac=lambda t, y: self._ask("jacobian", t, y),
-            first_step=min(FIRST_STEP, self._duration), **self._options,
+            first_step=min(INTEGRATOR.first_step, self._duration), **self._options,
         )  # fmt: skip
         while solver.status == "running" and not self._dismissed:
             with warnings.catch_warnings():

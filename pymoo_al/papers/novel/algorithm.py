@@ -8,9 +8,11 @@ from pymoo_al.core.checks import check_count, check_number, check_option
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
-from pymoo_al.novel.flow import BOUNDS, Flow, FlowSettings
-from pymoo_al.novel.schedule import search_globally
-from pymoo_al.novel.terms import INEQUALITIES
+from pymoo_al.papers.novel.flow import BOUNDS
+from pymoo_al.papers.novel.options import FlowSettings
+from pymoo_al.papers.novel.safeguards import SafeguardedFlow
+from pymoo_al.papers.novel.search import search_globally
+from pymoo_al.papers.novel.terms import INEQUALITIES
 
 
 class _FlowDriver(Driver):
@@ -102,7 +104,8 @@ class LagrangianFlow(_FlowDriver):
 
     def _follow_flows(self, context: Context) -> Search[str]:
         yield from ()  # the run's end is also the end of its one generation
-        return f"the flow {Flow(context, self._settings, self._start, traced=True).run().value}"
+        flow = SafeguardedFlow(context, self._settings, self._start, record_steps=True)
+        return f"the flow {flow.run().value}"
 
 
 class Novel(_FlowDriver):

@@ -1,1 +1,0 @@
-"""The trajectory methods of Wang and Wah: Lagrangian flows, and Novel's global search."""

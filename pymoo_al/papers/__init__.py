@@ -1,0 +1,1 @@
+"""One loop for each paper, to be read beside it."""
