@@ -1,12 +1,14 @@
 import threading
+from itertools import islice
 
 import numpy as np
 import pytest
 from novel_cases import Formula, disc, line, spent
 from pymoo.optimize import minimize
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 
 from pymoo_al import LagrangianFlow
+from pymoo_al.papers.novel import integrator
 from pymoo_al.problems import get_problem
 
 FORMS = ["maxq", "slack"]
@@ -153,14 +155,39 @@ def test_a_kink_ends_the_flow_close_to_it():
     assert "stalled" in result.message and result.F[0] < 1e-3
 
 
-def test_the_problem_may_use_lsoda_itself():
-    def miss(x):
-        return (
-            odeint(lambda y, t: -x[0] * y, 1.0, [0, 1], rtol=1e-11, atol=1e-12)[1, 0] - 0.5
-        ) ** 2
+def by_odeint(rate):
+    return odeint(lambda y, t: -rate * y, 1.0, [0, 1], rtol=1e-11, atol=1e-12)[1, 0]
 
-    result = minimize(Formula(miss, xl=[0], xu=[2]), LagrangianFlow([1.5]))
-    assert result.X[0] == pytest.approx(np.log(2), abs=1e-5) and spent(result) < 400
+
+def by_solve_ivp(rate):
+    return solve_ivp(lambda t, y: -rate * y, (0, 1), [1], "LSODA", rtol=1e-11, atol=1e-12).y[0, -1]
+
+
+@pytest.fixture(params=["as installed", "before 1.17"])
+def any_scipy(request, monkeypatch):
+    if request.param == "before 1.17":
+        monkeypatch.setattr(integrator, "LSODA_IS_PER_THREAD", False)
+        monkeypatch.setattr(integrator, "LSODA", None)
+
+
+@pytest.mark.parametrize("decay", [by_odeint, by_solve_ivp])
+def test_the_problem_may_use_lsoda_itself(decay, any_scipy):
+    problem = Formula(lambda x: (decay(x[0]) - 0.5) ** 2, xl=[0], xu=[2])
+    result = minimize(problem, LagrangianFlow([1.5]))
+    assert result.X[0] == pytest.approx(np.log(2), abs=1e-5) and spent(result) < 500
+
+
+def test_the_problems_exception_passes_through_the_integrator(any_scipy):
+    problem = Formula(lambda x: x @ x if len(problem.seen) < 30 else int("no mesh"))
+    with pytest.raises(ValueError, match="no mesh"):
+        minimize(problem, LagrangianFlow([1, 1]))
+
+
+def test_an_integrator_that_overflows_gives_up(any_scipy):
+    huge = lambda t, y: np.full((1, 1), np.inf)  # noqa: E731
+    with np.errstate(all="ignore"):
+        steps = list(islice(integrator.steps(lambda t, y: -1e9 * y, huge, (0, 1), np.ones(1)), 99))
+    assert all(np.isfinite(y).all() for _, y in steps)
 
 
 def test_the_problem_runs_in_the_callers_thread_and_no_thread_is_left():

@@ -1,23 +1,29 @@
-"""LSODA one step at a time, such that the problem is never called from inside it.
+"""scipy's stiff integrators, one step at a time, such that the problem may use them too.
 
-LSODA is not re-entrant, and a user's simulation may well call `odeint`. So it runs in a thread of
-its own, which takes strict turns with the caller's: that one does all the evaluating, and no
-exception has to cross compiled code.
+LSODA is not re-entrant, and a user's simulation may well call `odeint` or `solve_ivp`. From scipy
+1.17 on, its state belongs to a thread. So it runs in one of its own, which takes strict turns with
+the caller's: that one does all the evaluating. Before 1.17 the whole process shares one LSODA, and
+a second use of it raises or deadlocks. There `BDF` takes its place: LSODA's formulas for stiff
+equations in plain Python, at about a third more evaluations.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA
+import scipy
+from scipy.integrate import BDF, LSODA
 
 from pymoo_al.core.arrays import Array
 
-Field = Callable[[float, Array], Array]
+Field = Callable[[float, Array], Array]  # of a time and a state (k,): (k,) or its derivative (k, k)
+Steps = Generator[tuple[float, Array], None, None]
+LSODA_IS_PER_THREAD = np.lib.NumpyVersion(scipy.__version__) >= "1.17.0"
 
 
 @dataclass(frozen=True)
@@ -30,20 +36,54 @@ INTEGRATOR = IntegratorConstants()
 
 def steps(
     rate: Field, jacobian: Field, span: tuple[float, float], state: Array, **options: Any
-) -> Iterator[tuple[float, Array]]:
-    """The time and the state after each accepted step. It ends early if LSODA gives up."""
+) -> Steps:
+    """The time and the state after each accepted step. It ends early if the integrator gives up."""
     start, end = span
-    # Its own clock starts at 0, so that a short first step is not lost in rounding.
-    worker = _Worker(state, end - start, options)
+    method = _lsoda_steps if LSODA_IS_PER_THREAD else _bdf_steps
+    options["first_step"] = min(INTEGRATOR.first_step, end - start)
+    # The integrator's own clock starts at 0, so that a short first step is not lost in rounding.
+    fields = (lambda t, y: rate(start + t, y)), (lambda t, y: jacobian(start + t, y))
+    with closing(method(*fields, state, end - start, options)) as accepted:
+        for t, y in accepted:
+            yield start + t, y
+
+
+def _bdf_steps(
+    rate: Field, jacobian: Field, state: Array, duration: float, options: dict[str, Any]
+) -> Steps:
+    in_rate = False
+
+    def watched_rate(t: float, y: Array) -> Array:
+        nonlocal in_rate
+        in_rate = True
+        velocity = rate(t, y.copy())  # BDF goes on to change y in place
+        in_rate = False
+        return velocity
+
+    try:
+        solver = BDF(watched_rate, 0.0, state, duration, jac=jacobian, **options)
+        while solver.status == "running":
+            solver.step()
+            if solver.status != "failed":
+                yield solver.t, solver.y.copy()
+    except ValueError:  # BDF's own says that its linear system has overflowed
+        if in_rate:
+            raise
+
+
+def _lsoda_steps(
+    rate: Field, jacobian: Field, state: Array, duration: float, options: dict[str, Any]
+) -> Steps:
+    worker = _Worker(state, duration, options)
     worker.start()
     try:
         while (request := worker.requests.get()) is not None:
             kind, t, y = request
             if kind == "step":
-                yield start + t, y
+                yield t, y
                 worker.answers.put(y)
             else:
-                worker.answers.put((rate if kind == "rate" else jacobian)(start + t, y))
+                worker.answers.put((rate if kind == "rate" else jacobian)(t, y))
     finally:
         worker.answers.put(None)
         worker.join()
@@ -75,8 +115,7 @@ class _Worker(Thread):
     def _integrate(self) -> None:
         solver = LSODA(
             lambda t, y: self._ask("rate", t, y), 0.0, self._state, self._duration,
-            jac=lambda t, y: self._ask("jacobian", t, y),
-            first_step=min(INTEGRATOR.first_step, self._duration), **self._options,
+            jac=lambda t, y: self._ask("jacobian", t, y), **self._options,
         )  # fmt: skip
         while solver.status == "running" and not self._dismissed:
             with warnings.catch_warnings():
