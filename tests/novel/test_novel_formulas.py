@@ -64,9 +64,11 @@ def test_gradients_agree_with_differences(form, x, multipliers, scales):
     at = lagrangian.terms(values, multipliers)
     in_x = slopes(lambda x: lagrangian.value(linearise(x)[0], multipliers), x)
     in_multipliers = slopes(lambda m: lagrangian.value(values, m), multipliers)
+    rounding = 1e-8 * abs(lagrangian.value(values, multipliers))
+    gradient = lagrangian.sensitivities(at) @ jacobian
     # Exactly on a boundary, a difference of g^1.5 is off by the root of its step.
-    assert lagrangian.sensitivities(at) @ jacobian == pytest.approx(in_x, rel=1e-5, abs=5e-3)
-    assert at.d_mu == pytest.approx(in_multipliers, rel=1e-4, abs=1e-5)
+    assert gradient == pytest.approx(in_x, rel=1e-5, abs=5e-3 + rounding)
+    assert at.d_mu == pytest.approx(in_multipliers, rel=1e-4, abs=1e-5 + rounding)
 
 
 @given(g=st.floats(1e-6, 2), mu=st.floats(0, 50))
