@@ -1,27 +1,44 @@
 """Shares the evaluations between local searches and the population, by what has paid."""
 
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
+from pymoo_al.auglag.archive import Archive
+from pymoo_al.auglag.batching import BatchScheduler
+from pymoo_al.auglag.cutoff import Cutoff
+from pymoo_al.auglag.discrete_starts import DiscreteStarts
 from pymoo_al.auglag.population import GuidedPopulation
-from pymoo_al.auglag.rounds import Rounds
-from pymoo_al.auglag.starts import Start, Starts
-from pymoo_al.auglag.survey import Survey
+from pymoo_al.auglag.settling import Settling
+from pymoo_al.auglag.starts import STARTS, Start, Starts
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.search import Context, Generation, Outcome, Search
+from pymoo_al.core.search import Context, Generation, Outcome, Point, Search
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.lagrangians import Lagrangian
 from pymoo_al.local import LocalSearch
 from pymoo_al.local.base import Found
 
-# The population gets a number of evaluations for each one that a local search spends. That ratio
-# starts at FIRST_RATIO, or below zero if the population is ours to delay, and it rises by one with
-# every PATIENCE evaluations that find nothing better.
-FIRST_RATIO, DELAYED_RATIO = 0.5, -0.5
-PATIENCE = 1200
-FORGIVENESS = 0.7  # the factor on those evaluations when a search does find something
-SPENT_RATIO = 30  # phased in once the starts only repeat themselves
-POLISH_SPACING = 2.0  # the factor on a run's age between two local searches from its leader
-SHOWN = 20  # the ends of local searches that stand in for a population until there is one
+
+@dataclass(frozen=True)
+class Constants:
+    # The population gets a number of evaluations for each one that a local search spends.
+    first_ratio: float = 0.5  # for a population that the user has chosen
+    delayed_ratio: float = -0.5  # for ours, which waits until the starts have had their chance
+    patience: int = 1200  # evaluations that find nothing better raise the ratio by one
+    forgiveness: float = 0.7  # the factor on those evaluations when a search does find something
+    # The ratio's limit grows with n, because starts stay useful in few dimensions.
+    max_ratio_base: float = 3.0
+    max_ratio_per_variable: float = 0.3
+    max_variables: int = 25  # that count in this
+    spent_ratio: float = 30.0  # phased in once the starts only repeat themselves
+    polish_spacing: float = 2.0  # the factor on a run's age between two searches from its leader
+    unsettled: float = 0.99  # a run goes on while such a search is waiting
+    shown: int = 20  # the ends of local searches that stand in for a population until there is one
+
+
+SCHEDULER = Constants()
 
 
 class Scheduler:
@@ -34,112 +51,128 @@ class Scheduler:
         x0: Array | None,
     ) -> None:
         space = context.space
-        self.context, self.survey = context, Survey(context)
-        self.starts = Starts(context, self.survey)
-        movable = ((space.width > 0) & ~space.discrete).any()
-        self.searcher = local_search.searcher(context) if local_search and movable else None
+        self.context, self.archive = context, Archive(context)
+        self.settling, self.cutoff = Settling(context, self.archive), Cutoff(context, self.archive)
+        self.starts = (
+            DiscreteStarts(context) if space.discrete.any() else Starts(context, self.archive)
+        )
+        searcher = local_search.searcher(context) if local_search else None
+        held = space.discrete & (searcher is None or searcher.needs_merit)
+        self.searcher = searcher if ((space.width > 0) & ~held).any() else None
         # A local search that needs the population's merit only ever polishes its leader.
-        self._roams = self.searcher is not None and not self.searcher.needs_merit
-        self._delayed = self._roams and inner.is_automatic and not space.discrete.any()
+        self._is_multistart = self.searcher is not None and not self.searcher.needs_merit
+        self._is_delayed = self._is_multistart and inner.is_automatic
         self.population = GuidedPopulation(
-            context, inner, lagrangian, None if self._delayed else x0
+            context, inner, lagrangian, None if self._is_delayed else x0
         )
         self._queue: list[Start] = []
-        if x0 is not None and self._roams:
+        if x0 is not None and self._is_multistart:
             self._queue.append(Start("x0", context.admit(x0[None])[0]))
         self._allowance = 0.0  # evaluations that the population is owed
-        self._fruitless = 0.0
+        self._fruitless = 0.0  # evaluations of local searches since the last gains
         self._polish_at, self._polished = 0.0, np.empty(0)
-        self._breeding = False
+        self._is_generation_running = False
         self._ends: list[Array] = []
+        self._descent_numbers = itertools.count()
 
     def search(self) -> Search[str]:
         if (size := self.context.batch_size) > 1:
-            return (yield from Rounds(size, self._due_task, self._spare_task).run())
+            return (yield from BatchScheduler(size, self._due_task, self._spare_task).run())
         while True:
             yield from self._due_task() or self._spare_task() or ()
 
     @property
     def _awaits_population(self) -> bool:
-        return not (self._delayed or self.population.n_runs)
+        return not (self._is_delayed or self.population.n_runs)
 
     def _due_task(self) -> Search[None] | None:
         if self._queue and not self._awaits_population:
             return self._descend(self._queue.pop(0))
-        is_owed = self._awaits_population or self._allowance > 0 or not self._roams
-        if is_owed and not self._breeding:
-            self._breeding = True
-            return self._breed()
+        is_owed = self._awaits_population or self._allowance > 0 or not self._is_multistart
+        if is_owed and not self._is_generation_running:
+            self._is_generation_running = True
+            return self._generation()
         return None
 
     def _spare_task(self) -> Search[None] | None:
         """None if there is nothing to do beside the generation that is under way."""
-        population = self.population
-        if not self._roams or (self._awaits_population and self.context.space.discrete.any()):
-            return None
-        member = self.context.rng.choice(population.solver.X) if population.n_runs else None
-        return self._descend(self.starts.next(member))
+        return self._descend(self.starts.next()) if self._is_multistart else None
 
     def _descend(self, start: Start) -> Search[None]:
         assert self.searcher is not None
-        population = self.population
+        context, population, number = self.context, self.population, next(self._descent_numbers)
+
+        def monitor(so_far: Found) -> bool:
+            context.unfinished[number] = self._record(start.kind, so_far)
+            return so_far.prediction is not None and self.cutoff.applies(number, so_far.prediction)
+
         merit = population.terms.value if population.n_runs else _objective
-        found, cost = yield from _metered(self.searcher.search(start.x, merit, start.reach))
+        search = self.searcher.search(start.x, merit, start.radius, monitor)
+        found, cost = yield from _metered(search, lambda first: monitor(Found(first)))
+        context.unfinished.pop(number, None)
         if found is None:
             self._charge(start.kind, cost, gained=False)
             return
-        self.survey.note_search(found)
-        self._charge(start.kind, cost + found.work, self.survey.gained())
+        self.cutoff.review(number, found)
+        f = found.prediction.f if found.prediction else found.point.values[0]
+        self.archive.add(found, self.settling.tolerance(f))
+        self._charge(start.kind, cost + found.work, self.settling.note_gain())
         if self.searcher.needs_merit:
             population.adopt(found.point)
             terms = population.terms
             found = found._replace(multipliers=terms.multipliers, penalty=terms.penalty)
         elif start.kind == "polish":
             population.is_polished = not found.stalled
-        yield self._report(start.kind, found)
+        context.trace.append(self._record(start.kind, found))
+        self._ends = [*self._ends, found.point.x][-SCHEDULER.shown :]
+        shown = None if population.n_runs else np.array(self._ends)
+        yield Generation(shown, found.penalty, self.settling.settled())
 
-    def _report(self, kind: str, found: Found) -> Generation:
-        none = np.zeros(self.context.constraints.n_values - 1)
-        multipliers = none if found.multipliers is None else found.multipliers
-        self.context.record(found.point.values, found.penalty, multipliers, step=kind)
-        self._ends = [*self._ends[1 - SHOWN :], found.point.x]
-        shown = None if self.population.n_runs else np.array(self._ends)
-        return Generation(shown, found.penalty, self.survey.settled())
+    def _record(self, kind: str, found: Found) -> dict:
+        multipliers = found.multipliers
+        if multipliers is None:
+            multipliers = np.zeros(self.context.constraints.n_values - 1)
+        return self.context.trace_record(found.point.values, found.penalty, multipliers, step=kind)
 
     def _charge(self, kind: str, cost: float, gained: bool) -> None:
         self.starts.charge(kind, cost, gained)
-        self._fruitless = (self._fruitless + cost) * (FORGIVENESS if gained else 1)
+        self._fruitless = (self._fruitless + cost) * (SCHEDULER.forgiveness if gained else 1)
         self._allowance += cost * self._population_ratio()
 
     def _population_ratio(self) -> float:
-        ratio = (DELAYED_RATIO if self._delayed else FIRST_RATIO) + self._fruitless / PATIENCE
-        most = 3 + 0.3 * min(self.context.space.n_var, 25)  # starts stay useful in few dimensions
-        return min(max(ratio, 0), most) + SPENT_RATIO * min(max(self.survey.repetition() - 1, 0), 1)
+        c, n_var = SCHEDULER, self.context.space.n_var
+        ratio = (
+            c.delayed_ratio if self._is_delayed else c.first_ratio
+        ) + self._fruitless / c.patience
+        most = c.max_ratio_base + c.max_ratio_per_variable * min(n_var, c.max_variables)
+        spent = min(max(self.settling.repetition() - 1, 0), 1)
+        return min(max(ratio, 0), most) + c.spent_ratio * spent
 
-    def _breed(self) -> Search[None]:
-        population = self.population
+    def _generation(self) -> Search[None]:
+        population, settling = self.population, self.settling
         if population.finished:
             self._polish_at = 0.0
         _, cost = yield from _metered(population.generation())
         self._allowance -= max(cost, 1)
-        self._breeding = False
-        self.survey.gained()
+        self._is_generation_running = False
+        settling.note_gain()
         # The population may have won by a hair, at a twin of the confirmed minimum.
-        if self.searcher and self.survey.is_confirmed:
+        if self.searcher and settling.is_confirmed:
             yield from self.searcher.document_best()
         leader = population.solver.leader(population.terms.value)
-        worked = not np.isnan(leader.values[0])
+        has_worked = not np.isnan(leader.values[0])
         if population.finished:
-            self.survey.note_run(worked)
-        settled = self.survey.settled()
+            settling.note_run(has_worked)
+        settled = settling.settled()
         # Once the starts only repeat themselves, so would those from a young population.
-        pointless = self._roams and self.survey.repetition() > 1
-        is_due = population.finished or (population.age >= self._polish_at and not pointless)
-        is_new = not (self._roams and np.array_equal(leader.x, self._polished))
-        if self.searcher and worked and is_due and is_new:
-            self._polished = leader.x
-            self._queue.append(Start("polish", leader.x, max(population.extent(), 1e-3)))
-            self._polish_at, settled = POLISH_SPACING * population.age, min(settled, 0.99)
+        is_pointless = self._is_multistart and settling.repetition() > 1
+        is_due = population.finished or (population.age >= self._polish_at and not is_pointless)
+        is_new = not (self._is_multistart and np.array_equal(leader.x, self._polished))
+        if self.searcher and has_worked and is_due and is_new:
+            self._polished, self._polish_at = leader.x, SCHEDULER.polish_spacing * population.age
+            radius = max(population.extent(), STARTS.least_radius)
+            self._queue.append(Start("polish", leader.x, radius))
+            settled = min(settled, SCHEDULER.unsettled)
         yield Generation(population.solver.X, population.terms.penalty, settled)
 
 
@@ -147,13 +180,18 @@ def _objective(V: Array) -> Array:
     return V[..., 0]
 
 
-def _metered(search: Search[Outcome]) -> Search[tuple[Outcome, int]]:
+def _metered(
+    search: Search[Outcome], on_first_point: Callable[[Point], object] | None = None
+) -> Search[tuple[Outcome, int]]:
     """A search's outcome, and the number of points it asked for."""
     cost, reply = 0, None
     try:
         while True:
             request = search.send(reply)
-            cost += len(request)
+            assert isinstance(request, np.ndarray)
             reply = yield request
+            if on_first_point and not cost and not np.isnan(reply[0, 0]):
+                on_first_point(Point(request[0], reply[0]))
+            cost += len(request)
     except StopIteration as stop:
         return stop.value, cost

@@ -1,83 +1,96 @@
 """Where the next local search begins. Each kind of start gets effort by what it has paid."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pymoo_al.auglag.survey import Survey
+from pymoo_al.auglag.archive import Archive
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context
 
-VALLEYS_NEEDED = {"fresh": 0, "hop": 1, "cross": 4}
-CROWDED = 15  # valleys, from which on short moves between neighbours pay more than long ones
-GOOD = 8  # valleys that crosses are made from
-HOP_DECADES = (-1.5, -0.3)  # of the box
+
+@dataclass(frozen=True)
+class Constants:
+    basins_for_cross: int = 4  # a basin and three neighbours
+    many_basins: int = 15  # from here on, short moves between neighbours pay more than long ones
+    good_basins: int = 8  # that crosses are made from; four times as many are their neighbours
+    hop_decades: tuple[float, float] = (-1.5, -0.3)  # of the box: 3 % to 50 %
+    # Each pair is for few basins, and for many.
+    local_weight: tuple[float, float] = (0.5, 0.8)  # of hops and crosses, against fresh starts
+    all_axes: tuple[float, float] = (0.5, 0.25)  # the share of hops that move every variable
+    runner_up: float = 0.3  # among many basins, the share of moves that leave from a lesser one
+    hop_radius: float = 3.0  # of its jump: the first step may go on to a neighbour's neighbour
+    least_radius: float = 1e-3
+    first_span: float = 0.5  # of the box: the first start keeps off the faces
+
+
+STARTS = Constants()
 
 
 class Start(NamedTuple):
     kind: str
     x: Array
-    reach: float = 1.0  # of the first step, as a share of the box
+    radius: float = 1.0  # of the first step, as a share of the box
 
 
 class Starts:
-    def __init__(self, context: Context, survey: Survey) -> None:
-        self.context, self.survey, self.rng = context, survey, context.rng
-        self._costs = dict.fromkeys(VALLEYS_NEEDED, 0.0)
-        self._gains = dict.fromkeys(VALLEYS_NEEDED, 0)
+    def __init__(self, context: Context, archive: Archive) -> None:
+        self._context, self._archive, self._rng = context, archive, context.rng
+        self._basins_needed = {"fresh": 0, "hop": 1, "cross": STARTS.basins_for_cross}
+        self._costs = dict.fromkeys(self._basins_needed, 0.0)
+        self._gains = dict.fromkeys(self._basins_needed, 0)
 
     @property
-    def _crowded(self) -> bool:
-        return len(self.survey.places) >= CROWDED
+    def _has_many_basins(self) -> bool:
+        return len(self._archive.basins) >= STARTS.many_basins
 
-    def next(self, template: Array | None) -> Start:
-        """`template` lends its discrete values to a fresh start."""
-        space, best, places = self.context.space, self.context.best, self.survey.places
-        kind = min((k for k, n in VALLEYS_NEEDED.items() if len(places) >= n), key=self._turn)
-        reach = 1.0
+    def next(self) -> Start:
+        space, best, basins = self._context.space, self._context.best, self._archive.basins
+        kind = min((k for k, n in self._basins_needed.items() if len(basins) >= n), key=self._turn)
+        radius = 1.0
         if kind == "fresh" or best is None:
             u = self._fresh()
         else:
-            u, template = space.to_unit(best.x), best.x
-            if self._crowded and self.rng.random() < 0.3:
-                u = places[min(self.rng.geometric(0.3), len(places) - 1)]
+            u = space.to_unit(best.x)
+            if self._has_many_basins and self._rng.random() < STARTS.runner_up:
+                u = basins[min(self._rng.geometric(STARTS.runner_up), len(basins) - 1)]
             jump = self._hop() if kind == "hop" else self._cross(u)
             u = u + jump
-            if self._crowded:
-                reach = float(np.clip(np.abs(jump).max() * (3 if kind == "hop" else 1), 1e-3, 1))
+            if self._has_many_basins:
+                length = np.abs(jump).max() * (STARTS.hop_radius if kind == "hop" else 1)
+                radius = float(np.clip(length, STARTS.least_radius, 1))
         self._costs[kind] += 1  # so that starts which share a round differ in kind
-        x = space.from_unit(u)
-        if template is not None:
-            x = np.where(space.discrete, template, x)
-        return Start(kind, self.context.admit(x[None])[0], reach)
+        return Start(kind, self._context.admit(space.from_unit(u)[None])[0], radius)
 
     def charge(self, kind: str, cost: float, gained: bool) -> None:
         if kind in self._costs:
             self._costs[kind] += cost
-            self._gains[kind] += gained and len(self.survey.places) > 1
+            self._gains[kind] += gained and len(self._archive.basins) > 1
 
     def _turn(self, kind: str) -> float:
-        weight = 1.0 if kind == "fresh" else 0.8 if self._crowded else 0.5
+        weight = 1.0 if kind == "fresh" else STARTS.local_weight[self._has_many_basins]
         return self._costs[kind] / (weight * (1 + self._gains[kind]))
 
     def _fresh(self) -> Array:
-        u = self.rng.random(self.context.space.n_var)
-        # The first one keeps off the faces, and off the centre, which is often a saddle.
-        return u if self._costs["fresh"] else 0.25 + u / 2
+        """Not the centre, which is often a saddle."""
+        u = self._rng.random(self._context.space.n_var)
+        return u if self._costs["fresh"] else (1 - STARTS.first_span) / 2 + STARTS.first_span * u
 
     def _hop(self) -> Array:
         """A jump of any scale, along a few axes or along all."""
-        rng, n = self.rng, self.context.space.n_var
-        along_all = rng.random() < (0.25 if self._crowded else 0.5)
+        rng, n = self._rng, self._context.space.n_var
+        along_all = rng.random() < STARTS.all_axes[self._has_many_basins]
         moved = along_all | (rng.random(n) < 1 / n)
         moved[rng.integers(n)] = True
-        return moved * rng.normal(size=n) * 10 ** rng.uniform(*HOP_DECADES)
+        return moved * rng.normal(size=n) * 10 ** rng.uniform(*STARTS.hop_decades)
 
     def _cross(self, base: Array) -> Array:
-        """The way from one good valley to another often leads from this one to the next."""
-        rng, places = self.rng, self.survey.places[: 4 * GOOD]
-        one, other = rng.choice(places[:GOOD], 2, replace=False)
-        neighbour = places[np.argsort(np.abs(places - one).max(1))[rng.integers(1, 4)]]
+        """The way from one good basin to another often leads from this one to the next."""
+        rng, n_near = self._rng, STARTS.basins_for_cross
+        basins = self._archive.basins[: n_near * STARTS.good_basins]
+        one, other = rng.choice(basins[: STARTS.good_basins], 2, replace=False)
+        neighbour = basins[np.argsort(np.abs(basins - one).max(1))[rng.integers(1, n_near)]]
         jump = rng.choice([one - base, one - other, one - neighbour, neighbour - one])
         moved = rng.random(len(base)) < 0.5
         moved[np.argmax(np.abs(jump) * rng.random(len(base)))] = True

@@ -1,5 +1,6 @@
 """The problem's variables as rows of floats, whatever form the user gave them in."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -135,11 +136,19 @@ def _to_number(variable: Any, value: Any) -> float:
     if not isinstance(variable, Choice):
         return float(value)
     # pymoo samples options through a numpy array, which turns mixed ones into strings.
-    for same in (np.array_equal, lambda a, b: str(a) == str(b)):
+    for same in (operator.is_, _is_equal_scalar, np.array_equal, lambda a, b: str(a) == str(b)):
         for index, option in enumerate(variable.options):
             if same(option, value):
                 return index
     raise ValueError(f"{value!r} is none of the options {variable.options!r}.")
+
+
+def _is_equal_scalar(option: Any, value: Any) -> bool:
+    """A fast path, which also tells True from 1."""
+    kinds = (bool, np.bool_), (str,), (int, float, np.number)
+    kind = next((kind for kind in kinds if isinstance(option, kind)), ())
+    is_alike = isinstance(value, kind) and isinstance(value, kinds[0]) == (kind is kinds[0])
+    return is_alike and bool(option == value)
 
 
 def _from_number(variable: Any, number: float) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Rank
 from pymoo_al.core.search import Context, Merit, Point, Search
-from pymoo_al.local.base import Found, LocalSearch, Searcher
+from pymoo_al.local.base import Found, LocalSearch, Monitor, Searcher
 from pymoo_al.local.discrete.descent import Descent
 from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.measurement import Measurement
@@ -26,7 +26,9 @@ class DiscreteSearcher(Searcher):
         self._sweep = Sweep(context, self.lattice)
         self._ends: dict[bytes, Rank] = {}  # by assignment
 
-    def search(self, x: Array, merit: Merit, radius: float) -> Search[Found | None]:
+    def search(
+        self, x: Array, merit: Merit, radius: float, monitor: Monitor | None = None
+    ) -> Search[Found | None]:
         """With a radius below 1, x is a move from the best point: the first step can't undo it."""
         context, lattice, spent = self.context, self.lattice, self.context.spent
         if not lattice.n:

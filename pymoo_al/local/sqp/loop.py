@@ -1,6 +1,5 @@
 """One descent of line-search SQP with a trust region, from a start to a `Status`."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,9 +8,9 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
+from pymoo_al.local.base import Monitor
 from pymoo_al.local.sqp import recovery
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
-from pymoo_al.local.sqp.cutoff import Cutoff
 from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.feasibility import finish
@@ -19,13 +18,12 @@ from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LINE_SEARCH, LineSearchResult, line_search
 from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
+from pymoo_al.local.sqp.report import log_iteration, logger, predicted_minimum, progress_report
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
 from pymoo_al.local.sqp.state import Iterate, State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem, SolverFactory
 from pymoo_al.numerics.qp import ActiveSetSolver, Breakdown
 from pymoo_al.numerics.scaling import TINY, row_norms
-
-logger = logging.getLogger("pymoo_al")
 
 
 @dataclass(frozen=True)
@@ -55,10 +53,17 @@ class Parts(NamedTuple):
 class SQP:
     hessian: HessianModel  # from the first Jacobian on
 
-    def __init__(self, state: State, parts: Parts, cutoff: Cutoff, tolerance: float) -> None:
-        self.state, self._parts, self._cutoff, self._tolerance = state, parts, cutoff, tolerance
+    def __init__(
+        self,
+        state: State,
+        parts: Parts,
+        jacobians: JacobianModel,
+        tolerance: float,
+        monitor: Monitor | None,
+    ) -> None:
+        self.state, self._parts, self.jacobians = state, parts, jacobians
+        self._tolerance, self._monitor = tolerance, monitor
         self.trials = Trials(state.box, state.iterate.point)
-        self.jacobians = parts.jacobian_model(parts.entry_models)
         self._predictor = SecondOrderPredictor(parts.entry_models, len(state.multipliers))
 
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
@@ -80,7 +85,6 @@ class SQP:
                 yield from finish(state, self.trials)
         except (Breakdown, np.linalg.LinAlgError):
             status = status or Status.BREAKDOWN
-        logger.debug("SQP ends after %d iterations: %s", state.n_iterations, status.value)
         return status
 
     def _iterate(self) -> Search[Status | None]:
@@ -88,12 +92,13 @@ class SQP:
         if is_ascent(state, direction) and self.hessian.n_updates:
             return (yield from self._apply(Action("ascent direction", restart=True, radius=1.0)))
         merit_error, least, is_done = assess(state, direction, self._tolerance)
-        if self._cutoff.applies(state, direction, is_done, self.hessian.n_updates):
+        state.prediction = predicted_minimum(state, direction, self.hessian.n_updates > 0, is_done)
+        if self._monitor and self._monitor(progress_report(state, self.trials)):
             return Status.CUT_OFF
         search = LineSearchResult()
         if not is_done:
             search = yield from line_search(state, direction, self._evaluate, merit_error)
-        self._log(direction, search)
+        log_iteration(state, direction, search)
         if search.accepted is not None:
             return (yield from self._accept(direction, search, search.accepted))
         if not (state.jacobian.verified or search.met_failure):
@@ -231,19 +236,3 @@ class SQP:
         state.multipliers = state.merit_weights = np.zeros(len(state.multipliers))
         B = slope / state.radius * np.eye(state.box.n) if B is None else B
         self.hessian = self._parts.hessian_model(B)
-
-    def _log(self, direction: Direction, search: LineSearchResult) -> None:
-        if not logger.isEnabledFor(logging.DEBUG):
-            return
-        state, actual = self.state, 0.0
-        if search.accepted is not None:
-            v = state.constraints.one_sided(search.accepted.values)
-            actual = direction.merit_now - direction.merit(v)
-        logger.debug(
-            "SQP %d%s: f %.10g, violation %.3g, direction %.3g, step length %.3g, radius %.3g, "
-            "predicted reduction %.3g, actual reduction %.3g, %d evaluations",
-            *(state.n_iterations, " (restoration)" * direction.is_restoration, state.iterate.v[0]),
-            *(state.constraints.violation(state.iterate.point.values), direction.length),
-            *(search.step_length, state.radius, direction.predicted_reduction, actual),
-            state.box.context.spent,
-        )

@@ -9,6 +9,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Point, Search
+from pymoo_al.local.base import PredictedMinimum
 from pymoo_al.local.sqp.bundle import Bundle
 from pymoo_al.numerics.noise import NoiseModel
 from pymoo_al.numerics.scaling import UnitBox
@@ -78,6 +79,7 @@ class State:
     central: bool = False  # whether differences are
     recent_length: float = 0.0  # of the last directions, before the line search cut them
     f_at_restart: float = np.inf
+    prediction: PredictedMinimum | None = None  # from the last direction
     n_iterations: int = 0
     n_failures: int = 0  # line searches in a row
     n_short_steps: int = 0

@@ -13,7 +13,7 @@ MOST_SPAWNS = 4  # new searches for each free place in a round; they may all wan
 TaskSource = Callable[[], Search[None] | None]
 
 
-class Rounds:
+class BatchScheduler:
     """Tasks that are due go first, then the oldest, so spare ones only use workers left idle."""
 
     def __init__(self, size: int, due_task: TaskSource, spare_task: TaskSource) -> None:
