@@ -7,7 +7,6 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
-from pymoo_al.auglag.published import PublishedLoop
 from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.core.checks import check_count, check_instance
 from pymoo_al.core.driver import Driver
@@ -16,6 +15,7 @@ from pymoo_al.core.space import Space
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
+from pymoo_al.papers.loop import PaperLoop as PublishedLoop
 
 
 class AugLag(Driver):

@@ -1,15 +1,19 @@
 """The named methods, which are compositions of `AugLag`'s parts."""
 
+import functools
+import math
 from typing import Any
 
 from pymoo_al.auglag.algorithm import AugLag
-from pymoo_al.auglag.published import PublishedLoop
 from pymoo_al.core import checks
 from pymoo_al.core.driver import Driver
 from pymoo_al.inner.afs import AFS
-from pymoo_al.inner.em import EM, PublishedEM
-from pymoo_al.lagrangians import Hyperbolic, PublishedPHR
+from pymoo_al.inner.em import EM
+from pymoo_al.lagrangians import Hyperbolic
 from pymoo_al.local import HookeJeeves
+from pymoo_al.papers.em import EMLoop, PublishedPHR
+from pymoo_al.papers.fish import FishLoop, PublishedHyperbolic
+from pymoo_al.papers.loop import PaperLoop
 
 
 def _check_keywords(kind: type, keywords: dict[str, Any]) -> None:
@@ -20,6 +24,22 @@ def _check_keywords(kind: type, keywords: dict[str, Any]) -> None:
         )
     own = checks.keywords_of(kind, Driver) - {"inner"}
     checks.check_keywords(kind.__name__, keywords, {*own, *checks.PYMOO_KEYWORDS})
+
+
+class _WithLimits(functools.partial):
+    """A paper's loop with its limits. Being a class of ours keeps it out of pickles."""
+
+
+def _compose(algorithm: Any, inner: Any, loop: type[PaperLoop], **limits: int) -> Any:
+    """Give a named method a paper's mechanism, and its loop in place of the scheduler."""
+    if algorithm.batch_size is not None:
+        raise ValueError("The published methods have no batch_size: set pop_size instead.")
+    given = algorithm.inner
+    algorithm.inner = inner(given.pop_size, sampling=given.sampling, repair=given.repair)
+    limits = {name: checks.check_count(name, limit) for name, limit in limits.items()}
+    algorithm._scheduler = _WithLimits(loop, **limits)
+    algorithm._max_evals = math.inf  # the loop has limits of its own
+    return algorithm
 
 
 class EMAugLag(AugLag):
@@ -62,11 +82,9 @@ class EMAugLag(AugLag):
             max_inner: The most generations between two updates.
             **keywords: Those of `AugLag`. `local_search=RandomLine()` is the paper's other variant.
         """
-        algorithm = cls(**{"lagrangian": PublishedPHR(), "local_search": HookeJeeves(), **keywords})
-        algorithm.inner = PublishedEM(
-            pop_size, sampling=keywords.get("sampling"), repair=keywords.get("repair")
-        )
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner))
+        published = {"lagrangian": PublishedPHR(), "local_search": HookeJeeves()}
+        algorithm = cls(pop_size, **{**published, **keywords})
+        return _compose(algorithm, EM.paper, EMLoop, max_outer=max_outer, max_inner=max_inner)
 
 
 class AFSAugLag(AugLag):
@@ -102,12 +120,9 @@ class AFSAugLag(AugLag):
         Args:
             pop_size: The number of fish.
             max_outer: The most updates of the multipliers. The paper gives no limit.
-            max_inner: The generations between two updates.
+            max_inner: The most generations between two updates.
             **keywords: Those of `AugLag`.
         """
-        published = {
-            "lagrangian": Hyperbolic(growth=2.0, shrink=0.5, band=1e-5),
-            "local_search": None,
-        }
+        published = {"lagrangian": PublishedHyperbolic(), "local_search": None}
         algorithm = cls(pop_size, **{**published, **keywords})
-        return algorithm._as_published(PublishedLoop(max_outer, max_inner, focus=0.5))
+        return _compose(algorithm, AFS.paper, FishLoop, max_outer=max_outer, max_inner=max_inner)

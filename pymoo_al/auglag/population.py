@@ -1,6 +1,7 @@
 """The inner solver under its Lagrangian: generations, multiplier updates and restarts."""
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,29 +10,34 @@ from pymoo_al.core.feasibility import WORST
 from pymoo_al.core.search import Context, Point, Search
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.solver import Solver
-from pymoo_al.lagrangians import Lagrangian, Terms
-
-ELITE = 0.25  # the share of the population whose mean is the outer iterate
-LEAST_SAMPLE = 5  # points that the first scales are taken from
-LEAST_POOL = 20  # points that the elite is taken from, over several generations if need be
+from pymoo_al.lagrangians.base import Lagrangian, Terms, start_terms
 
 
-class Finish(NamedTuple):
+@dataclass(frozen=True)
+class RestartRule:
     """When a run of the inner solver has nothing left to find."""
 
-    gain: float  # relative; less is no progress
-    extent: float  # the share of the box at which the population has collapsed
+    least_gain: float  # relative, in f; less is no progress
+    collapsed: float  # the extent, as a share of the box
     patience: int  # updates without progress
     patience_when_collapsed: int
 
 
-ALONE = Finish(1e-9, 1e-8, 25, 4)
-POLISHED = Finish(1e-4, 3e-3, 12, 0)  # local searches supply the last digits
+@dataclass(frozen=True)
+class PopulationConstants:
+    elite: float = 0.25  # the best share of the population, whose mean is the outer iterate
+    least_sample: int = 5  # points that the first scales are taken from
+    least_pool: int = 20  # points that the elite is taken from, over several generations if need be
+    # Generations between two updates: the population needs longer to follow in more dimensions.
+    least_interval: int = 2
+    interval_per_variable: float = 0.5
+    violation_progress: float = 0.9  # the share to which the violation must fall to be progress
+    extent_progress: float = 0.5  # and the extent
+    alone: RestartRule = RestartRule(1e-9, 1e-8, 25, 4)
+    polished: RestartRule = RestartRule(1e-4, 3e-3, 12, 0)  # local searches supply the last digits
 
 
-def start_terms(context: Context, lagrangian: Lagrangian, V: Array) -> Terms:
-    worked = V[~np.isnan(V[:, 0])]
-    return lagrangian.start(context.constraints, worked if len(worked) else np.ones_like(V))
+CONSTANTS = PopulationConstants()
 
 
 class GuidedPopulation:
@@ -57,15 +63,19 @@ class GuidedPopulation:
         yield from solver.generation(self.terms.value)
         self.age += len(solver.X)
         self._recent.append(solver.V)
-        if len(self._recent) >= 2 + self.context.space.n_var / 2 or solver.stopped:
+        n_var = self.context.space.n_var
+        interval = CONSTANTS.least_interval + CONSTANTS.interval_per_variable * n_var
+        if len(self._recent) >= interval or solver.stopped:
             self._update()
             self.finished = solver.stopped or self._has_stalled()
 
     def adopt(self, point: Point) -> None:
+        """Let the end of a local search replace the best member, if it is better."""
         if self.terms.value(point.values) < self.terms.value(self.solver.V).min():
             self.solver.replace_best(point, self.terms.value)
 
     def extent(self) -> float:
+        """The population's widest side, as a share of the box."""
         return float(np.ptp(self.context.space.to_unit(self.solver.X), axis=0).max())
 
     def _restart(self) -> Search[None]:
@@ -73,36 +83,39 @@ class GuidedPopulation:
         solver = self.inner.solver(context, self.n_runs)
         X = solver.first_points(None if self.n_runs else self._x0)
         sample = V = yield X
-        if len(X) < LEAST_SAMPLE:  # a lone start says nothing about the scales
-            others = space.from_unit(context.rng.random((LEAST_SAMPLE - len(X), space.n_var)))
+        if len(X) < CONSTANTS.least_sample:  # a lone start says nothing about the scales
+            others = space.from_unit(
+                context.rng.random((CONSTANTS.least_sample - len(X), space.n_var))
+            )
             sample = np.vstack([V, (yield context.admit(np.where(space.discrete, X[0], others)))])
-        self.solver, self.terms = solver, start_terms(context, self.lagrangian, sample)
+        self.solver, self.terms = solver, start_terms(self.lagrangian, context.constraints, sample)
         solver.begin(X, V, self.terms.value)
         self.n_runs, self.age = self.n_runs + 1, len(X)
         self.finished = bool(np.isnan(sample[:, 0]).all())
         self._recent: list[Array] = []
-        self._best_rank, self._extent, self._quiet = WORST, np.inf, 0
+        self._best_rank, self._extent, self._n_stalled = WORST, np.inf, 0
         self._f_spread = np.nanmax(sample[:, 0], initial=0) - np.nanmin(sample[:, 0], initial=0)
 
     def _update(self) -> None:
-        terms, n_generations = self.terms, -(-LEAST_POOL // len(self.solver.V))
+        terms, n_generations = self.terms, math.ceil(CONSTANTS.least_pool / len(self.solver.V))
         V, self._recent = np.vstack(self._recent[-n_generations:]), []
         if len(V := V[~np.isnan(V[:, 0])]):
-            elite = V[np.argsort(terms.value(V))[: max(1, round(ELITE * len(V)))]]
+            elite = V[np.argsort(terms.value(V))[: max(1, round(CONSTANTS.elite * len(V)))]]
             terms.update(elite.mean(0), elite)
             self.solver.rerank(terms.value)
-            more = {"step": "population", "penalties": terms.penalties}
+            more = {"step": "population", **terms.details()}
             self.context.record(elite[0], terms.penalty, terms.multipliers, **more)
 
     def _has_stalled(self) -> bool:
         """The merit keeps changing, so progress is a better point or a tighter population."""
-        finish, extent = POLISHED if self.is_polished else ALONE, self.extent()
+        rule, extent = CONSTANTS.polished if self.is_polished else CONSTANTS.alone, self.extent()
         violation, f = rank = self.context.constraints.best(self.solver.V)[1]
         least, best_f = self._best_rank
-        lower = violation == 0 and f < best_f - finish.gain * min(self._f_spread, abs(f))
-        self._quiet += 1
-        if lower or violation < 0.9 * least or extent < 0.5 * self._extent:
-            self._quiet, self._extent = 0, min(extent, self._extent)
+        lower = violation == 0 and f < best_f - rule.least_gain * min(self._f_spread, abs(f))
+        self._n_stalled += 1
+        tighter = extent < CONSTANTS.extent_progress * self._extent
+        if lower or tighter or violation < CONSTANTS.violation_progress * least:
+            self._n_stalled, self._extent = 0, min(extent, self._extent)
             self._best_rank = min(rank, self._best_rank)
-        collapsed = len(self.solver.X) > 1 and extent < finish.extent
-        return self._quiet >= (finish.patience_when_collapsed if collapsed else finish.patience)
+        collapsed = len(self.solver.X) > 1 and extent < rule.collapsed
+        return self._n_stalled >= (rule.patience_when_collapsed if collapsed else rule.patience)

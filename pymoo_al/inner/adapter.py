@@ -12,7 +12,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, run_blocking
 from pymoo_al.core.space import Space
-from pymoo_al.inner.afs import AFS
+from pymoo_al.inner.afs import AFS, PublishedAFS
 from pymoo_al.inner.em import EM, PublishedEM
 from pymoo_al.inner.encoding import Encoding
 from pymoo_al.inner.operators import given_points, repaired
@@ -34,16 +34,18 @@ class Inner:
         self.algorithm, self.space = algorithm, space
         self.subproblem = Subproblem(problem, space)
         # A subclass may override pymoo's hooks, so it goes the long way.
-        self._is_ours = type(algorithm) in (EM, PublishedEM, AFS)
+        self._is_ours = type(algorithm) in (EM, PublishedEM, AFS, PublishedAFS)
 
     @property
     def is_automatic(self) -> bool:
         """Whether the user has left the first population entirely to us."""
         return self._is_ours and self.algorithm.pop_size is None and self.algorithm.sampling is None
 
-    def solver(self, context: Context, restarts: int) -> Solver:
-        kind = SwarmSolver if self._is_ours else PymooSolver
-        return kind(context, self.algorithm, self.subproblem, restarts)
+    def solver(self, context: Context, restarts: int, grows: bool = True) -> Solver:
+        """A fresh run, after `restarts` earlier ones. `grows` lets an automatic size grow."""
+        if self._is_ours:
+            return SwarmSolver(context, self.algorithm, self.subproblem, restarts, grows)
+        return PymooSolver(context, self.algorithm, self.subproblem, restarts)
 
     def repair(self, rng: np.random.Generator) -> Callable[[Array], Array] | None:
         holders = (self.algorithm, getattr(self.algorithm, "mating", None))

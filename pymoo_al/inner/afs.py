@@ -1,70 +1,57 @@
 """The artificial fish swarm: each fish chases, swarms, searches or moves at random."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_number
 from pymoo_al.core.space import Space
-from pymoo_al.inner.swarm import Swarm, SwarmAlgorithm, bounce
+from pymoo_al.inner.mechanism import Mechanism, into_box
+from pymoo_al.inner.swarm import SwarmAlgorithm
+from pymoo_al.papers import fish_mechanism
 
-RANDOM, SEARCHING, CHASING, SWARMING = range(4)
-REACH = 2.0  # a fish may pass its target; moves that only approach would collapse
+
+@dataclass(frozen=True)
+class AFSConstants:
+    least_size: int = 30
+    size_per_variable: int = 5
+    largest_size: int = 200
+    overshoot: float = 2.0  # a fish may pass its target; moves that only approach would collapse
+    difference_share: float = 0.5  # of a random move that is added to each directed one
+    noise: float = 0.01  # of the radius, so that the school can leave the span of its differences
+    collapsed_radius: float = 0.1  # of the box, when all fish are at one point
 
 
-class School(Swarm):
-    """Section 2.1 of Rocha, Costa and Fernandes. The radius and the crowding limit are ours."""
+CONSTANTS = AFSConstants()
 
-    def __init__(self, rng: np.random.Generator, visual: float, crowding: float) -> None:
-        super().__init__(rng)
-        self.visual, self.crowding = visual, crowding
-        self.behaviours = np.empty(0, dtype=int)
 
-    def _look(self, U: Array, fitness: Array) -> tuple[float, Array, Array, Array, Array]:
-        """The radius, who sees whom, the best fish in sight, and who chases or tries to swarm."""
-        distances = cdist(U, U)
-        radius = self.visual * np.median(distances[distances > 0]) if distances.any() else 0.1
-        sees = (distances <= radius) & ~np.eye(len(U), dtype=bool)
-        count = sees.sum(1)
-        roomy = (count > 0) & (count <= self.crowding * len(U))
-        best = np.where(sees, fitness, np.inf).argmin(1)
-        chases = roomy & (fitness[best] < fitness) & sees[np.arange(len(U)), best]
-        return radius, sees, best, chases, roomy & ~chases
+class AdaptiveFish(fish_mechanism.FourBehaviours):
+    """The four published behaviours, with a radius and moves that follow the school's shape."""
 
-    def wanted_probes(self, U: Array, fitness: Array) -> Array:
-        _, sees, _, _, may_swarm = self._look(U, fitness)
-        return sees[may_swarm] @ U / sees[may_swarm].sum(1, keepdims=True)
+    def _radius(self, distances: Array) -> float:
+        if not distances.any():
+            return CONSTANTS.collapsed_radius
+        return self.visual * float(np.median(distances[distances > 0]))
 
-    def propose(self, U: Array, fitness: Array) -> Array:
-        rng, own = self.rng, np.arange(len(U))
-        radius, sees, best, chases, may_swarm = self._look(U, fitness)
-        picked = (sees * rng.random(sees.shape)).argmax(1)
-        searches = sees[own, picked] & (fitness[picked] < fitness)
-        swarms = may_swarm.copy()
-        swarms[may_swarm] = self.probe_fitness[: may_swarm.sum()] < fitness[may_swarm]
-        self.behaviours = np.select(
-            [chases, swarms, searches], [CHASING, SWARMING, SEARCHING], RANDOM
-        )
-        targets = U[np.where(chases, best, picked)]
-        targets[swarms] = sees[swarms] @ U / sees[swarms].sum(1, keepdims=True)
-        toward = REACH * rng.random((len(U), 1)) * (targets - U)
-
-        # Differences between fish follow the shape of the valley that the school is in.
-        wander = U[rng.permutation(len(U))] - U[rng.permutation(len(U))]
-        wander += 0.01 * radius * rng.standard_normal(U.shape) / np.sqrt(U.shape[1])
-        in_sight = np.minimum(1, radius / np.linalg.norm(wander, axis=1, keepdims=True))
-        wander *= rng.random((len(U), 1)) * in_sight
-        toward += 0.5 * wander
-        trials = U + np.where((self.behaviours == RANDOM)[:, None], wander, toward)
-        return bounce(U, trials)
+    def _move(self, U: Array, targets: Array, is_random: Array, radius: float) -> Array:
+        rng, (size, n_coordinates) = self.rng, U.shape
+        directed = CONSTANTS.overshoot * rng.random((size, 1)) * (targets - U)
+        # Differences between fish lie along the valley that the school is in.
+        random = U[rng.permutation(size)] - U[rng.permutation(size)]
+        random += CONSTANTS.noise * radius * rng.standard_normal(U.shape) / np.sqrt(n_coordinates)
+        inside_visual = np.minimum(1, radius / np.linalg.norm(random, axis=1, keepdims=True))
+        random *= rng.random((size, 1)) * inside_visual
+        directed += CONSTANTS.difference_share * random
+        return into_box(U, U + np.where(is_random[:, None], random, directed))
 
 
 class AFS(SwarmAlgorithm):
     """The artificial fish swarm algorithm, with its random, searching, chasing and swarming moves.
 
-    It is an ordinary pymoo algorithm: use it alone, or as `AugLag(AFS())`.
+    It is an ordinary pymoo algorithm: use it alone, or as `AugLag(AFS())`. It takes real, integer,
+    binary and choice variables.
 
     Args:
         pop_size: The number of fish. None chooses it from the number of variables, and lets
@@ -90,8 +77,38 @@ class AFS(SwarmAlgorithm):
         self.visual = check_number("visual", visual)
         self.crowding = check_number("crowding", crowding, below=1)
 
-    def _swarm(self, rng: np.random.Generator, space: Space) -> Swarm:
-        return School(rng, self.visual, self.crowding)
+    @classmethod
+    def paper(
+        cls,
+        pop_size: int | None = fish_mechanism.CONSTANTS.size,
+        *,
+        visual: float = fish_mechanism.CONSTANTS.visual,
+        crowding: float = fish_mechanism.CONSTANTS.crowding,
+        **keywords: Any,
+    ) -> "AFS":
+        """Algorithm 2 of Rocha, Costa and Fernandes: a directed move goes straight at its target.
+
+        Args:
+            pop_size: The number of fish.
+            visual: How far a fish sees at the start of each 20 generations, as a share of the box.
+            crowding: The share of the school above which a fish's visual is crowded.
+            **keywords: Those of `AFS`.
+        """
+        return PublishedAFS(pop_size, visual=visual, crowding=crowding, **keywords)
+
+    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+        return AdaptiveFish(rng, self.visual, self.crowding)
 
     def _size(self, n_var: int) -> int:
-        return min(30 + 5 * n_var, 200)
+        size = CONSTANTS.least_size + CONSTANTS.size_per_variable * n_var
+        return min(size, CONSTANTS.largest_size)
+
+
+class PublishedAFS(AFS):
+    """What `AFS.paper()` returns."""
+
+    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+        return fish_mechanism.PublishedFish(rng, self.visual, self.crowding)
+
+    def _size(self, n_var: int) -> int:
+        return fish_mechanism.CONSTANTS.size

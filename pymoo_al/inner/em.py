@@ -1,104 +1,128 @@
-"""The electromagnetism-like mechanism: better points attract, and worse ones repel."""
+"""The electromagnetism-like method: better points attract, and worse ones repel, by charge."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
-from pymoo_al.inner.swarm import Swarm, SwarmAlgorithm, bounce
-
-MEMORY = 6  # generations whose successful settings are remembered
-LEADERS = 0.2  # the best share of the population, of which one attracts each point
-
-
-def charges(fitness: Array, n_var: int) -> Array:
-    """Section 3 of Rocha and Fernandes. All are 1 on a flat population. Failure gets the least."""
-    worked = np.isfinite(fitness)
-    if not worked.any():
-        return np.ones(len(fitness))
-    gaps = np.where(worked, fitness, fitness[worked].max()) - fitness[worked].min()
-    return np.exp(-n_var * gaps / gaps.sum()) if gaps.any() else np.ones(len(fitness))
+from pymoo_al.inner.mechanism import Mechanism, into_box
+from pymoo_al.inner.swarm import SwarmAlgorithm
+from pymoo_al.papers import em_mechanism
 
 
-def forces(X: Array, fitness: Array) -> Array:
-    """The total force on each point, from the same section. Coincident points exert none."""
-    charge, squares = charges(fitness, X.shape[1]), cdist(X, X, "sqeuclidean")
-    signs = np.where(fitness[None] < fitness[:, None], 1.0, -1.0)
-    pull = signs * np.outer(charge, charge) / np.where(squares > 1e-200, squares, np.inf)
-    centred = X - X.mean(0)
-    return pull @ centred - pull.sum(1)[:, None] * centred
+@dataclass(frozen=True)
+class EMConstants:
+    least_size: int = 20
+    size_per_variable: float = 1.6  # fewer points settle on a worse basin of g02 more often
+    largest_size: int = 200
+    elite: float = 0.4  # the best share of the population, of which one acts on each point
+    first_length: float = 0.7  # of a move, as a multiple of the force
+    # The share of the coordinates that a move changes. Few at a time combine the basins of several
+    # points. Still fewer can't follow a constraint, and the population stalls.
+    least_share: float = 0.35
+    share_with_equalities: float = 0.9  # only a move of nearly all coordinates stays on h = 0
+    scatter: float = 0.1  # of each move's length and share around their means
+    # The means follow the moves that improve. Short moves improve most often and end the global
+    # search early, so the means follow slowly until the population has contracted.
+    slow_learning: float = 0.01
+    fast_learning: float = 0.2
+    contracted: float = 0.05  # the mean standard deviation, as a share of the box
 
 
-class AllPairs(Swarm):
-    """Algorithm 3.1 as printed: all points act on each other, and all but the best move."""
-
-    def __init__(self, rng: np.random.Generator, width: Array) -> None:
-        super().__init__(rng)
-        self.width = width  # the paper measures distance in the user's units
-
-    def propose(self, U: Array, fitness: Array) -> Array:
-        F = forces(U * self.width, fitness)
-        size = np.linalg.norm(F, axis=1, keepdims=True)
-        F *= self.rng.random(size.shape) / np.where(size > 0, size, np.inf)
-        F[fitness.argmin()] = 0
-        return U + F * np.where(F > 0, 1 - U, U)
-
-    def select(self, U: Array, fitness: Array, trials: Array, trial_fitness: Array) -> Array:
-        chosen = np.arange(len(U)) + len(U)
-        chosen[fitness.argmin()] -= len(U)
-        return chosen
+CONSTANTS = EMConstants()
 
 
-class FewNeighbours(Swarm):
-    """Each point is drawn to a leader and to one neighbour, and pushed away from a worse one.
+def charges(ranks: Array, size: int) -> Array:
+    """From 1 at the best point, of rank 0, down to 1/e at the worst.
 
-    Forces grow with distance, so moves shrink with the population, and a move is kept only if it
-    pays. Its length and the share of coordinates it touches follow what has paid lately, as in
-    Tanabe and Fukunaga's SHADE, a differential evolution, to which this is close.
+    The published charge falls with the value itself, so a single outlier makes all others equal.
+    """
+    return np.exp(-np.minimum(ranks, size) / size)
+
+
+def signs(ranks: Array, partner_ranks: Array) -> Array:
+    """(N, k): 1 where a point's partner is better and attracts it, and -1 where it repels."""
+    return np.where(partner_ranks < ranks[:, None], 1.0, -1.0)
+
+
+def forces(U: Array, ranks: Array, partners: Array, partner_ranks: Array) -> Array:
+    """The force, (N, d), on the points U from their partners, (N, k, d), in units of mean charge.
+
+    It grows with distance, unlike Coulomb's, so that moves shrink as the population contracts.
+    """
+    charge = charges(partner_ranks, len(U))
+    weights = signs(ranks, partner_ranks) * charge / charge.mean(1, keepdims=True)
+    return np.einsum("ik,ikd->id", weights, partners - U[:, None])
+
+
+class SampledForces(Mechanism):
+    """Three partners act on each point: one of the elite, a better one and a worse one.
+
+    The sum over all pairs would point the same way for neighbours, and lose the diversity. A move
+    is kept only if it improves. Lengths and shares adapt as in Zhang and Sanderson's JADE.
     """
 
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, rng: np.random.Generator, has_equalities: bool = False) -> None:
         super().__init__(rng)
-        self._memory = np.full((MEMORY, 2), 0.5)
-        self._tried = self._memory[:0]
-        self._retired: Array | None = None  # replaced members, which go on repelling
+        self.mean_length = CONSTANTS.first_length
+        self.mean_share = (
+            CONSTANTS.share_with_equalities if has_equalities else CONSTANTS.least_share
+        )
+        self.lengths = self.shares = np.empty(0)  # of the last moves, (N,)
+        self.archive = np.empty((0, 0))  # up to N replaced members, which go on repelling
 
     def propose(self, U: Array, fitness: Array) -> Array:
-        rng, (size, n_var) = self.rng, U.shape
-        retired = U[:0] if self._retired is None else self._retired
-        everyone = np.vstack([U, retired])
-        standing = np.concatenate([fitness, np.full(len(retired), np.inf)])
-        leader = np.argsort(fitness)[rng.integers(max(2, int(LEADERS * size)), size=size) % size]
-        one = rng.integers(size, size=size)
-        other = (one + rng.integers(1, max(2, len(everyone)), size=size)) % len(everyone)
-        sign = np.where(standing[one] <= standing[other], 1.0, -1.0)[:, None]
-        force = U[leader] - U + sign * (U[one] - everyone[other])
+        rng, (size, n_coordinates) = self.rng, U.shape
+        order = np.argsort(fitness, kind="stable")
+        ranks = np.argsort(order)
+        ranked = np.vstack([U[order], self.archive.reshape(-1, n_coordinates)])
+        partner_ranks = self._draw_partners(ranks, len(ranked))
+        force = forces(U, ranks, ranked[partner_ranks], partner_ranks)
 
-        usual = self._memory[rng.integers(MEMORY, size=size)]
-        length = np.minimum(np.abs(usual[:, 0] + 0.1 * rng.standard_cauchy(size)), 1.0)
-        share = np.clip(usual[:, 1] + 0.1 * rng.standard_normal(size), 0.0, 1.0)
-        self._tried = np.column_stack([length, share])
-        moves = rng.random(U.shape) < share[:, None]
-        moves[np.arange(size), rng.integers(n_var, size=size)] = True
-        return bounce(U, U + moves * length[:, None] * force)
+        lengths = self.mean_length + CONSTANTS.scatter * rng.standard_cauchy(size)
+        shares = self.mean_share + CONSTANTS.scatter * rng.standard_normal(size)
+        self.lengths, self.shares = np.minimum(np.abs(lengths), 1.0), np.clip(shares, 0.0, 1.0)
+        changed = rng.random(U.shape) < self.shares[:, None]
+        changed[np.arange(size), rng.integers(n_coordinates, size=size)] = True
+        return into_box(U, U + changed * self.lengths[:, None] * force)
+
+    def _draw_partners(self, ranks: Array, n_ranked: int) -> Array:
+        """Their ranks, (N, 3). A point with nobody better, or worse, may draw itself."""
+        rng, size = self.rng, len(ranks)
+        elite = rng.integers(max(2, int(CONSTANTS.elite * size)), size=size)
+        better = rng.integers(np.maximum(ranks, 2))
+        worse = rng.integers(np.minimum(ranks + 1, n_ranked - 1), n_ranked)
+        return np.minimum(np.column_stack([elite, better, worse]), n_ranked - 1)
 
     def select(self, U: Array, fitness: Array, trials: Array, trial_fitness: Array) -> Array:
-        paid = (trial_fitness < fitness) & np.isfinite(fitness)
-        if paid.any():
-            gains = fitness[paid] - trial_fitness[paid]
-            weights, (length, share) = gains / gains.max(), self._tried[paid].T
-            learnt = weights @ length**2 / (weights @ length), weights @ share / weights.sum()
-            self._memory = np.vstack([self._memory[1:], learnt])
-            retired = U[paid] if self._retired is None else np.vstack([self._retired, U[paid]])
-            self._retired = retired[self.rng.permutation(len(retired))[: len(U)]]
+        improved = (trial_fitness < fitness) & np.isfinite(fitness)
+        # The points asked for before a pickle of release 0.1.0 come without lengths.
+        if improved.any() and len(self.lengths):
+            self._learn(U, improved, fitness[improved] - trial_fitness[improved])
+            archive = np.vstack([self.archive.reshape(-1, U.shape[1]), U[improved]])
+            self.archive = archive[self.rng.permutation(len(archive))[: len(U)]]
         return super().select(U, fitness, trials, trial_fitness)
+
+    def _learn(self, U: Array, improved: Array, gains: Array) -> None:
+        gains = np.minimum(gains, np.finfo(float).max)
+        weights, lengths = gains / gains.max(), self.lengths[improved]
+        length = weights @ lengths**2 / (weights @ lengths)  # Lehmer's mean favours long moves
+        share = weights @ self.shares[improved] / weights.sum()
+        is_contracted = U.std(0).mean() < CONSTANTS.contracted
+        rate = CONSTANTS.fast_learning if is_contracted else CONSTANTS.slow_learning
+        self.mean_length += rate * (length - self.mean_length)
+        self.mean_share += rate * (share - self.mean_share)
+        self.mean_share = max(self.mean_share, CONSTANTS.least_share)
 
 
 class EM(SwarmAlgorithm):
-    """The electromagnetism-like algorithm, with few neighbours and selection so that it converges.
+    """The electromagnetism-like algorithm, with sampled forces and selection so that it converges.
 
-    It is an ordinary pymoo algorithm: use it alone, or as `AugLag(EM())`.
+    It is an ordinary pymoo algorithm: use it alone, or as `AugLag(EM())`. It takes real, integer,
+    binary and choice variables.
 
     Args:
         pop_size: The number of points. None chooses it from the number of variables, and lets
@@ -108,20 +132,33 @@ class EM(SwarmAlgorithm):
         **pymoo_keywords: `termination`, `callback`, `seed` and pymoo's other usual keywords.
     """
 
-    def _swarm(self, rng: np.random.Generator, space: Space) -> Swarm:
-        return FewNeighbours(rng)
+    @classmethod
+    def paper(cls, pop_size: int | None = None, **keywords: Any) -> "EM":
+        """The mechanism of Rocha and Fernandes, section 3: all pairs act, and every move is kept.
+
+        It is coarse without the local search that `EMAugLag.paper()` or `AugLag` adds.
+
+        Args:
+            pop_size: The number of points. None is the paper's min(200, 10 n).
+            **keywords: Those of `EM`.
+        """
+        return PublishedEM(pop_size, **keywords)
+
+    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+        return SampledForces(rng, has_equalities)
 
     def _size(self, n_var: int) -> int:
-        return int(min(20 + 1.2 * n_var, 200))
+        size = CONSTANTS.least_size + CONSTANTS.size_per_variable * n_var
+        return min(int(size), CONSTANTS.largest_size)
 
 
-class PublishedEM(SwarmAlgorithm):
-    """The mechanism and the population size of Rocha and Fernandes."""
+class PublishedEM(EM):
+    """What `EM.paper()` returns."""
 
-    def _swarm(self, rng: np.random.Generator, space: Space) -> Swarm:
-        # A one-hot coordinate has no units, so with a `Choice` the distances are those of the box.
+    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+        # A one-hot coordinate has no units, so with labels the distances are those of the unit box.
         has_units = Encoding(space).n_coordinates == space.n_var
-        return AllPairs(rng, space.width if has_units else np.ones(1))
+        return em_mechanism.AllPairs(rng, space.width if has_units else np.ones(1))
 
     def _size(self, n_var: int) -> int:
-        return min(200, 10 * n_var)
+        return em_mechanism.population_size(n_var)

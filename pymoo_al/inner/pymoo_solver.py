@@ -1,9 +1,12 @@
 """Drives any pymoo algorithm by ask and tell, on the Lagrangian as its objective."""
 
 import copy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pymoo.algorithms.base.local import LocalSearch
+from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
@@ -11,12 +14,20 @@ from pymoo.core.termination import NoTermination
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.inner.encoding import Encoding
-from pymoo_al.inner.operators import given_points, sampling_of
+from pymoo_al.inner.operators import given_points
 from pymoo_al.inner.randomness import PrivateRandomness
 from pymoo_al.inner.solver import Solver, Subproblem
 
-RAW = "pymoo_al_point"  # where an individual keeps its evaluated point, for re-ranking
-MOST_ASKS = 1000  # in one generation, for an algorithm that never reports the end of one
+POINT_KEY = "pymoo_al_point"  # where an individual keeps its evaluated point, for re-ranking
+
+
+@dataclass(frozen=True)
+class PymooSolverConstants:
+    most_asks: int = 1000  # in one generation, for an algorithm that never reports the end of one
+    least_given: int = 4  # with fewer first points, most of pymoo's populations crash
+
+
+CONSTANTS = PymooSolverConstants()
 
 
 class PymooSolver(Solver):
@@ -29,12 +40,21 @@ class PymooSolver(Solver):
         self._randomness = PrivateRandomness(context.rng, seed, template)
         self._algorithm = algorithm = copy.deepcopy(template)
         self._given = given_points(algorithm, context.space)
-        if self._given is not None and isinstance(sampling_of(algorithm), Population):
-            # The algorithm must see the Lagrangian's values, and not those that came with them.
-            algorithm.initialization.sampling = Population.new(X=context.space.decode(self._given))
+        if self._given is not None:
+            self._give_first_points(self._given)
         with self._randomness.active():
             algorithm.setup(subproblem, seed=seed, termination=NoTermination(), save_history=False)
         self._asked: Any = None
+
+    def _give_first_points(self, X: Array) -> None:
+        """Without their values, since the algorithm must see the Lagrangian's."""
+        algorithm, space = self._algorithm, self.context.space
+        # pymoo's DE crashes unless it has a whole population.
+        is_short = isinstance(algorithm, DE) or len(X) < CONSTANTS.least_given
+        if is_short and not isinstance(algorithm, LocalSearch):
+            missing = max((getattr(algorithm, "pop_size", None) or 0) - len(X), 0)
+            X = np.vstack([X, Encoding(space).sample(missing, self.context.rng)])
+        algorithm.initialization.sampling = Population.new(X=space.decode(X))
 
     def _ask(self) -> Array | None:
         with self._randomness.active():
@@ -57,7 +77,11 @@ class PymooSolver(Solver):
     def _tell(self, X: Array, V: Array, merit: Merit) -> None:
         algorithm = self._algorithm
         for member, x, values, fitness in zip(_members(self._asked), X, V, merit(V)):
-            member.F, member.CV, member.data[RAW] = np.array([fitness]), np.zeros(1), (x, values)
+            member.F, member.CV, member.data[POINT_KEY] = (
+                np.array([fitness]),
+                np.zeros(1),
+                (x, values),
+            )
             member.G = member.H = np.empty(0)
             member.evaluated.update("FGH")
         algorithm.evaluator.n_eval += len(X)
@@ -66,7 +90,7 @@ class PymooSolver(Solver):
         self._note_population(X, V)
 
     def _note_population(self, X: Array, V: Array) -> None:
-        held = [m.data[RAW] for m in _members(self._algorithm.pop) if RAW in m.data]
+        held = [m.data[POINT_KEY] for m in _members(self._algorithm.pop) if POINT_KEY in m.data]
         self.X, self.V = (np.array(part) for part in zip(*held)) if held else (X, V)
 
     def first_points(self, x0: Array | None) -> Array:
@@ -86,7 +110,7 @@ class PymooSolver(Solver):
     def generation(self, merit: Merit) -> Search[None]:
         algorithm = self._algorithm
         started = algorithm.n_iter
-        for _ in range(MOST_ASKS):
+        for _ in range(CONSTANTS.most_asks):
             if (asked := self._ask()) is not None:
                 X = self._admit(asked, asked)
                 self._tell(X, (yield X), merit)
@@ -96,19 +120,21 @@ class PymooSolver(Solver):
                 return
 
     def replace_best(self, point: Point, merit: Merit) -> None:
-        if held := [m for m in _members(self._algorithm.pop) if RAW in m.data]:
+        if held := [m for m in _members(self._algorithm.pop) if POINT_KEY in m.data]:
             best = min(held, key=lambda member: member.F[0])
-            best.X, best.data[RAW] = self.context.space.decode(point.x[None])[0], point
+            best.X, best.data[POINT_KEY] = self.context.space.decode(point.x[None])[0], point
             self.rerank(merit)
             self._note_population(self.X, self.V)
 
     def rerank(self, merit: Merit) -> None:
         """Every individual that the algorithm holds, wherever it keeps it."""
         algorithm = self._algorithm
-        held = [m for part in vars(algorithm).values() for m in _members(part) if RAW in m.data]
+        held = [
+            m for part in vars(algorithm).values() for m in _members(part) if POINT_KEY in m.data
+        ]
         if not held:
             return
-        for member, fitness in zip(held, merit(np.array([m.data[RAW][1] for m in held]))):
+        for member, fitness in zip(held, merit(np.array([m.data[POINT_KEY][1] for m in held]))):
             member.F = np.array([fitness])
         ranked = [m for m in _members(algorithm.pop) if m.data.get("rank") is not None]
         for rank, member in enumerate(sorted(ranked, key=lambda member: member.F[0])):

@@ -37,7 +37,7 @@ class Subproblem(Problem):
 
 
 class Solver(ABC):
-    """`X` and `V` are the population, with the problem's own values."""
+    """The population is `X`, (N, n), with the problem's own values `V`, (N, 1 + p + m)."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -47,7 +47,7 @@ class Solver(ABC):
 
     @abstractmethod
     def first_points(self, x0: Array | None) -> Array:
-        """The first population, with `x0` as one of its points."""
+        """The first population, (N, n), with `x0` as one of its points."""
 
     @abstractmethod
     def begin(self, X: Array, V: Array, merit: Merit) -> None:
@@ -60,6 +60,7 @@ class Solver(ABC):
     def replace_best(self, point: Point, merit: Merit) -> None: ...
 
     def leader(self, merit: Merit) -> Point:
+        """The member with the least merit."""
         best = merit(self.V).argmin()
         return Point(self.X[best].copy(), self.V[best].copy())
 

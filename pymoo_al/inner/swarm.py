@@ -1,6 +1,6 @@
-"""What EM and AFS share: a population held as arrays, and the pymoo algorithm around it."""
+"""What EM and AFS share: the pymoo algorithm around a `Mechanism`."""
 
-from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,38 +16,21 @@ from pymoo_al.core import checks, pickling
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
+from pymoo_al.inner.mechanism import Mechanism
 from pymoo_al.inner.operators import given_points, is_evaluated, read_sampling, repaired
 
-LEAST_SIZE = 2
-LEAST_GIVEN = 4  # fewer points from the user are topped up to a whole population
-MOST_IDLE = 50  # tries without a new point, after which a repair is taken to allow no more
+
+@dataclass(frozen=True)
+class SwarmConstants:
+    least_size: int = 2  # a force needs two points
+    least_given: int = 4  # fewer points from the user are topped up to a whole population
+    most_idle: int = 50  # tries without a new point, after which a repair is taken to allow no more
+    # Under `AugLag`, an automatic size grows at each restart, since the last one was not enough.
+    growth: float = 1.5
+    largest_grown: int = 400
 
 
-class Swarm(ABC):
-    """The moves of a population in the unit box. Fitness is minimised, and inf where it failed."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.rng = rng
-
-    @abstractmethod
-    def propose(self, U: Array, fitness: Array) -> Array:
-        """Trial points: one for each member."""
-
-    def select(self, U: Array, fitness: Array, trials: Array, trial_fitness: Array) -> Array:
-        """The next population, as indices into the members followed by the trials."""
-        own = np.arange(len(U))
-        return np.where(trial_fitness[own] <= fitness, own + len(U), own)
-
-    def wanted_probes(self, U: Array, fitness: Array) -> Array:
-        """Points whose fitness `propose` will need, in `probe_fitness`."""
-        return U[:0]
-
-    probe_fitness: Array = np.empty(0)
-
-
-def bounce(U: Array, trials: Array) -> Array:
-    """Go halfway to a bound that is crossed, so that points don't pile up on it."""
-    return np.where(trials < 0, U / 2, np.where(trials > 1, (U + 1) / 2, trials))
+CONSTANTS = SwarmConstants()
 
 
 class SwarmAlgorithm(Algorithm):
@@ -69,7 +52,7 @@ class SwarmAlgorithm(Algorithm):
         checks.check_keywords(type(self).__name__, pymoo_keywords, checks.PYMOO_KEYWORDS, own)
         super().__init__(**{"output": SingleObjectiveOutput(), **pymoo_keywords})
         if pop_size is not None:
-            pop_size = checks.check_count("pop_size", pop_size, LEAST_SIZE)
+            pop_size = checks.check_count("pop_size", pop_size, CONSTANTS.least_size)
         sampling = read_sampling(sampling)
         if repair is not None:
             checks.check_instance("repair", repair, Repair, "RoundingRepair()")
@@ -78,7 +61,7 @@ class SwarmAlgorithm(Algorithm):
             FloatRandomSampling() if sampling is None else sampling, repair=self.repair
         )
 
-    def _swarm(self, rng: np.random.Generator, space: Space) -> Swarm:
+    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
         raise NotImplementedError
 
     def _size(self, n_var: int) -> int:
@@ -90,7 +73,7 @@ class SwarmAlgorithm(Algorithm):
         checks.check_problem(problem)
         self._space = space = Space(problem)
         given_points(self, space)
-        self._moves = self._swarm(self.random_state, space)
+        self._moves = self._mechanism(self.random_state, space, problem.n_eq_constr > 0)
         self._probing = self._exhausted = False
         self._encoding = Encoding(space)
         # In a finite space: the individual at each row tried, or None if the repair moved it.
@@ -125,8 +108,8 @@ class SwarmAlgorithm(Algorithm):
         self._exhausted, self._known = run["exhausted"], run["known"]
         self._asked, self._n_members = run["asked"], run["n_members"]
         self._encoding = Encoding(self._space)
-        self._moves = self._swarm(self.random_state, self._space)
-        vars(self._moves).update(run["moves"])
+        self._moves = self._mechanism(self.random_state, self._space, has_equalities=False)
+        vars(self._moves).update({k: v for k, v in run["moves"].items() if hasattr(self._moves, k)})
 
     def _initialize_infill(self) -> Population:
         space, encoding, rng = self._space, self._encoding, self.random_state
@@ -141,7 +124,7 @@ class SwarmAlgorithm(Algorithm):
                 if self._known is not None:
                     self._known[x.tobytes()] = member
             X = X[~has_values]
-        elif X is not None and len(X) >= LEAST_GIVEN:
+        elif X is not None and len(X) >= CONSTANTS.least_given:
             size = len(X)  # as in pymoo
         elif X is None and self.sampling is not None:
             pop = self.sampling(self.problem, size, algorithm=self, random_state=rng)
@@ -159,17 +142,27 @@ class SwarmAlgorithm(Algorithm):
         self._end_if_exhausted()
 
     def _infill(self) -> Population | None:
-        for _ in range(MOST_IDLE):
+        for _ in range(CONSTANTS.most_idle):
             X = self._next_points()
             self._asked = self._individuals(X)
             if self._known is not None and not self._probing and not len(_new(self._asked)):
                 others = self._encoding.sample_new(len(X), self._known, self.random_state)
                 self._asked = self._individuals(np.vstack([others, X[len(others) :]]))
+            if self._known is None:
+                return self._asked if self._probing else self._reuse_unmoved(self._asked)
             if len(infills := _new(self._asked)):
                 return infills
             self._select(self._asked)
         self._exhausted = True
         return None
+
+    def _reuse_unmoved(self, trials: Population) -> Population:
+        """pymoo's evaluator skips a member that stands for its own trial point."""
+        if self._space.variables is None:
+            unmoved = (trials.get("X") == self.pop.get("X")).all(1)
+            if not unmoved.all():  # or a limit on evaluations would never be reached
+                trials[unmoved] = self.pop[unmoved]
+        return trials
 
     def _next_points(self) -> Array:
         """The probes that the moves want first, if any, and else the trial points."""

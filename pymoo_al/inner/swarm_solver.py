@@ -1,5 +1,7 @@
 """Runs EM and AFS on plain arrays, at a tenth of the cost of pymoo's individuals."""
 
+import math
+
 import numpy as np
 
 from pymoo_al.core.arrays import Array
@@ -7,22 +9,28 @@ from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.inner.encoding import Encoding
 from pymoo_al.inner.operators import given_points, is_evaluated
 from pymoo_al.inner.solver import Solver, Subproblem
-from pymoo_al.inner.swarm import LEAST_GIVEN, SwarmAlgorithm
-
-GROWTH = 1.5  # of a population of automatic size, at each restart
-LARGEST = 400
+from pymoo_al.inner.swarm import CONSTANTS, SwarmAlgorithm
 
 
 class SwarmSolver(Solver):
     def __init__(
-        self, context: Context, algorithm: SwarmAlgorithm, subproblem: Subproblem, restarts: int
+        self,
+        context: Context,
+        algorithm: SwarmAlgorithm,
+        subproblem: Subproblem,
+        restarts: int,
+        grows: bool,
     ) -> None:
         super().__init__(context)
         self._algorithm, self._subproblem, self._restarts = algorithm, subproblem, restarts
-        self._swarm = algorithm._swarm(context.rng, context.space)
+        self._mechanism = algorithm._mechanism(
+            context.rng, context.space, context.constraints.n_eq > 0
+        )
         self._encoding = Encoding(context.space)
-        grown = algorithm._size(context.space.n_var) * GROWTH ** min(restarts, 20)
-        rounds = -(-int(min(grown, LARGEST)) // context.batch_size)
+        size = float(algorithm._size(context.space.n_var))
+        for _ in range(restarts if grows else 0):
+            size = min(size * CONSTANTS.growth, CONSTANTS.largest_grown)
+        rounds = math.ceil(int(size) / context.batch_size)
         self._size = algorithm.pop_size or rounds * context.batch_size
 
     def first_points(self, x0: Array | None) -> Array:
@@ -31,7 +39,7 @@ class SwarmSolver(Solver):
         evaluated = is_evaluated(algorithm.sampling)
         if given is not None and evaluated:
             given = given[(context.space.clip(given) == given).all(1)]
-        elif given is not None and len(given) >= LEAST_GIVEN:
+        elif given is not None and len(given) >= CONSTANTS.least_given:
             self._size = len(given)  # as in pymoo
         if given is not None and len(given) and not self._restarts:
             X = encoding.round(given)
@@ -42,7 +50,7 @@ class SwarmSolver(Solver):
             X = encoding.round(context.space.encode(pop.get("X")))
             self._size = len(X)
         if x0 is not None:
-            X = np.vstack([x0, X if evaluated else X[1:]])
+            X = np.vstack([x0, X if evaluated and not self._restarts else X[1:]])
         return context.admit(X)
 
     def begin(self, X: Array, V: Array, merit: Merit) -> None:
@@ -51,19 +59,19 @@ class SwarmSolver(Solver):
 
     def generation(self, merit: Merit) -> Search[None]:
         admit, rng = self.context.admit, self.context.rng
-        encoding, swarm = self._encoding, self._swarm
+        encoding, mechanism = self._encoding, self._mechanism
         if (missing := self._size - len(self.X)) > 0:  # the user gave only a few points
             X = admit(encoding.sample(missing, rng))
             V = yield X
             self.X, self.V = np.vstack([self.X, X]), np.vstack([self.V, V])
             return
         U, fitness = encoding.to_unit(self.X), merit(self.V)
-        if len(probes := swarm.wanted_probes(U, fitness)):
-            swarm.probe_fitness = merit((yield admit(encoding.from_unit(probes, rng))))
-        trials = swarm.propose(U, fitness)
+        if len(probes := mechanism.wanted_probes(U, fitness)):
+            mechanism.probe_fitness = merit((yield admit(encoding.from_unit(probes, rng))))
+        trials = mechanism.propose(U, fitness)
         X = admit(encoding.trial_points(self.X, U, trials, rng))
         V = yield X
-        kept = swarm.select(U, fitness, trials, merit(V))
+        kept = mechanism.select(U, fitness, trials, merit(V))
         self.X, self.V = np.vstack([self.X, X])[kept], np.vstack([self.V, V])[kept]
 
     def replace_best(self, point: Point, merit: Merit) -> None:

@@ -4,6 +4,5 @@ from pymoo_al.lagrangians.base import Lagrangian, Terms
 from pymoo_al.lagrangians.closed_form import ClosedForm
 from pymoo_al.lagrangians.hyperbolic import Hyperbolic
 from pymoo_al.lagrangians.phr import PHR
-from pymoo_al.lagrangians.published_phr import PublishedPHR
 
-__all__ = ["PHR", "ClosedForm", "Hyperbolic", "Lagrangian", "PublishedPHR", "Terms"]
+__all__ = ["PHR", "ClosedForm", "Hyperbolic", "Lagrangian", "Terms"]

@@ -1,4 +1,4 @@
-"""The hyperbolic augmented Lagrangian of Rocha, Costa and Fernandes."""
+"""The hyperbolic augmented Lagrangian of Rocha, Costa and Fernandes, scaled for any problem."""
 
 from dataclasses import dataclass, replace
 
@@ -7,12 +7,19 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_number
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.lagrangians.base import Lagrangian, ScaledTerms
-from pymoo_al.lagrangians.phr import MAX_MULTIPLIER, PENALTY_RANGE
+from pymoo_al.lagrangians.base import LIMITS, Lagrangian, ScaledTerms
 
-LEAST_SMOOTHING = 1e-14
-PROGRESS = 0.5  # the share to which an error must fall to count as improved
-TOLERANCE = 1e-9  # on feasibility and complementarity, in scaled units
+
+@dataclass(frozen=True)
+class HyperbolicConstants:
+    progress: float = 0.5  # the share to which a violation must fall to count as improved
+    tolerance: float = 1e-9  # on feasibility and complementarity, in scaled units
+    # In standard deviations of c over the elite. A population can't resolve a narrower bend, which
+    # would make δ jump.
+    least_bend: float = 3.0
+
+
+CONSTANTS = HyperbolicConstants()
 
 
 def hyperbola(c: Array, smoothing: Array | float) -> Array:
@@ -21,16 +28,19 @@ def hyperbola(c: Array, smoothing: Array | float) -> Array:
     return np.where(c > 0, total, smoothing**2 / total)
 
 
-def hyperbolic_term(c: Array, delta: Array, tau: Array, smoothing: Array | float) -> Array:
-    return (delta * c + tau * hyperbola(c, smoothing)).sum(-1)  # equation 3
+def hyperbolic_term(c: Array, delta: Array, tau: Array | float, smoothing: Array | float) -> Array:
+    """Equation 3 without f, summed over c, (..., k)."""
+    return (delta * c + tau * hyperbola(c, smoothing)).sum(-1)
 
 
-def hyperbolic_multipliers(c: Array, delta: Array, tau: Array, smoothing: Array | float) -> Array:
+def hyperbolic_multipliers(
+    c: Array, delta: Array, tau: Array | float, smoothing: Array | float
+) -> Array:
     """The next δ: the slope of equation 3 at c, less the τ that the hyperbola adds at zero.
 
     The slope itself can only grow. This rule lowers δ by up to τ on a slack constraint.
     """
-    return np.clip(delta + tau * c / np.hypot(c, smoothing), 0.0, MAX_MULTIPLIER)
+    return np.clip(delta + tau * c / np.hypot(c, smoothing), 0.0, LIMITS.largest_multiplier)
 
 
 @dataclass(frozen=True)
@@ -82,17 +92,18 @@ class HyperbolicTerms(ScaledTerms):
     def update(self, iterate: Array, elite: Array) -> None:
         self.delta = self.delta * self._rescale(iterate, elite)
         c, C = self._scaled(iterate)[1:], self._scaled(elite)[:, 1:]
-        # A bend narrower than the population can't be resolved by it, and would make δ jump.
-        width = np.maximum(self.smoothing, 3 * C.std(0))
+        width = np.maximum(self.smoothing, CONSTANTS.least_bend * C.std(0))
         self._slopes = self.delta + self.tau * (1 + c / np.hypot(c, width))
         self.delta = self.constraints.netted(hyperbolic_multipliers(c, self.delta, self.tau, width))
         error = np.maximum(C.min(0), 0)
-        stuck = error > PROGRESS * self._last_error  # Algorithm 1, lines 7 to 11
-        self.tau = np.minimum(self.tau * self.settings.growth**stuck, PENALTY_RANGE[1])
-        self.smoothing = np.maximum(self.settings.shrink * self.smoothing, LEAST_SMOOTHING)
+        stuck = error > CONSTANTS.progress * self._last_error
+        self.tau = np.minimum(self.tau * self.settings.growth**stuck, LIMITS.penalty_range[1])
+        self.smoothing = np.maximum(self.settings.shrink * self.smoothing, LIMITS.least_smoothing)
         self._last_error = np.where(error > 0, error, np.inf)
         gaps = np.abs(self._slopes * c) + self.tau * self.smoothing
-        self.converged = bool((c <= 0).all() and gaps.max(initial=0) <= TOLERANCE and len(c))
+        self.converged = bool(
+            (c <= 0).all() and gaps.max(initial=0) <= CONSTANTS.tolerance and len(c)
+        )
 
     @property
     def multipliers(self) -> Array:

@@ -7,23 +7,31 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_number
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.lagrangians.base import Lagrangian, ScaledTerms
+from pymoo_al.lagrangians.base import LIMITS, Lagrangian, ScaledTerms
 
-PENALTY_RANGE = (1e-6, 1e14)
-MAX_MULTIPLIER = 1e12
-BALANCED, ONE_SIDED = 0.3, 0.8  # an elite's lean: 0 when it straddles a constraint, and 1 at most
-RELIEF = 0.2  # a penalty falls at this share of the rate at which it grows
+
+@dataclass(frozen=True)
+class PHRConstants:
+    """An elite's imbalance is 0 when half of it violates a constraint; 1 when all or none do."""
+
+    balanced: float = 0.3  # below this imbalance the penalty falls
+    one_sided: float = 0.8  # above it the penalty grows
+    averaging: float = 0.5  # the weight of the latest imbalance, since one update's is noisy
+    relief: float = 0.2  # a penalty falls at this share of the rate at which it grows
+
+
+CONSTANTS = PHRConstants()
 
 
 def phr_term(c: Array, multipliers: Array, penalties: Array | float) -> Array:
-    """Equation 4 of Rocha and Fernandes, less its constant: zero at c = 0."""
+    """Equation 4 of Rocha and Fernandes, less its constant, summed over c, (..., k)."""
     c = np.maximum(c, -multipliers / penalties)
     return (c * (multipliers + 0.5 * penalties * c)).sum(-1)
 
 
 def phr_multipliers(c: Array, multipliers: Array, penalties: Array | float) -> Array:
     """The safeguarded first-order estimate: line 21 of their Algorithm 2.1."""
-    return np.clip(multipliers + penalties * c, 0.0, MAX_MULTIPLIER)
+    return np.clip(multipliers + penalties * c, 0.0, LIMITS.largest_multiplier)
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class PHRTerms(ScaledTerms):
         self.settings = settings
         self.mu = np.zeros(len(self.scale) - 1)
         self.rho = np.full(len(self.mu), float(settings.penalty))
-        self._drift = np.zeros(len(self.mu))
+        self._imbalance = np.zeros(len(self.mu))
 
     def _value(self, V: Array) -> Array:
         scaled = self._scaled(V)
@@ -73,15 +81,15 @@ class PHRTerms(ScaledTerms):
     def _adapt_penalties(self, C: Array) -> None:
         """An elite that stays on one side of an active constraint needs longer multiplier steps.
 
-        One that straddles it can do with a lower penalty, and so with a wider valley.
+        One that straddles it can do with a lower penalty, and so with a wider valley. C is (N, k).
         """
         active = self.mu + self.rho * C.mean(0) > 0
         side = np.where(active, 2 * (C > 0).mean(0) - 1, 0.0)
-        self._drift += 0.5 * (side - self._drift)
-        lean = self.constraints.paired(np.abs(self._drift))
-        balanced = self.constraints.paired(active) & (lean < BALANCED)
-        powers = np.where(lean > ONE_SIDED, 1.0, -RELIEF * balanced)
-        self.rho = np.clip(self.rho * self.settings.growth**powers, *PENALTY_RANGE)
+        self._imbalance += CONSTANTS.averaging * (side - self._imbalance)
+        imbalance = self.constraints.paired(np.abs(self._imbalance))
+        balanced = self.constraints.paired(active) & (imbalance < CONSTANTS.balanced)
+        powers = np.where(imbalance > CONSTANTS.one_sided, 1.0, -CONSTANTS.relief * balanced)
+        self.rho = np.clip(self.rho * self.settings.growth**powers, *LIMITS.penalty_range)
 
     @property
     def multipliers(self) -> Array:

@@ -5,6 +5,7 @@ import pytest
 from black_box import DISC_OPTIMUM, disc
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
@@ -41,6 +42,14 @@ def test_alone_they_do_not_evaluate_known_points_again(kind, size):
     problem, known = disc(), Evaluator().eval(disc(), Population.new(X=POINTS[:size]))
     result = minimize(problem, kind(20, sampling=known), ("n_eval", 100), seed=1)
     assert len(result.pop) == 20 and not set(problem.seen) & set(map(tuple, POINTS))
+
+
+@pytest.mark.parametrize("kind", [DE, PSO, GA])
+@pytest.mark.parametrize("size", [1, 10, 60])
+def test_pymoos_algorithms_take_any_number_of_known_points(kind, size):
+    known = Evaluator().eval(disc(), Population.new(X=POINTS[-size:]))
+    method = AugLag(kind(pop_size=20, sampling=known), local_search=None)
+    assert minimize(disc(), method, ("n_eval", 150), seed=1).F[0] < DISC_OPTIMUM + 2e-3
 
 
 def test_a_pymoo_sampling():

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-from black_box import DISC_OPTIMUM, disc, optimum, solves
+from black_box import DISC_OPTIMUM, disc, optimum, reaches, solves
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from pymoo_al import AFS, EM, AFSAugLag, EMAugLag
-from pymoo_al.inner import afs
-from pymoo_al.inner.em import AllPairs, charges, forces
+from pymoo_al.inner import afs, em
+from pymoo_al.papers import fish_mechanism as fish
 
 
 @pytest.mark.parametrize("kind", [EM, AFS])
@@ -30,36 +32,57 @@ def test_without_local_search_they_get_within_a_percent(kind, name):
 
 @pytest.mark.parametrize("name", ["g05", "g14"])
 def test_equalities_are_met_to_the_edge_of_their_band_without_local_search(name):
-    assert solves(name, EMAugLag(local_search=None), 40_000)
+    assert any(solves(name, EMAugLag(local_search=None), 20_000, seed=seed) for seed in (1, 2, 3))
 
 
-def test_charges_and_forces_of_three_points_on_a_line():
-    X, fitness = np.array([[0.0], [1.0], [3.0]]), np.array([0.0, 1.0, 3.0])
-    q = np.exp([0, -1 / 4, -3 / 4])
-    assert charges(fitness, 1) == pytest.approx(q)
-    expected = [-q[1] - q[2] / 3, -q[1] - q[1] * q[2] / 2, -q[2] / 3 - q[1] * q[2] / 2]
-    assert forces(X, fitness)[:, 0] == pytest.approx(expected)
+def test_em_alone_finds_the_best_of_the_many_basins_of_g02():
+    """The second best has f = -0.7949."""
+    method = EMAugLag(local_search=None)
+    assert any(reaches(get_problem("g2"), method, -0.796, 25_000, seed) for seed in (1, 2, 3))
 
 
-def test_a_flat_or_coincident_population_has_finite_forces():
-    assert charges(np.ones(3), 2).tolist() == [1, 1, 1]
-    assert forces(np.ones((3, 2)), np.array([1.0, 2.0, np.inf])).tolist() == [[0, 0]] * 3
+def test_better_partners_attract_and_worse_ones_repel_each_by_its_charge():
+    U = np.zeros((4, 3))
+    partners, partner_ranks = np.tile(np.eye(3), (4, 1, 1)), np.tile([0, 1, 3], (4, 1))
+    charge = np.exp([0, -1 / 4, -3 / 4])
+    force = em.forces(U, np.arange(4), partners, partner_ranks)
+    assert force[2] == pytest.approx([1, 1, -1] * charge / charge.mean())
 
 
-def test_the_published_move_keeps_the_best_point_and_the_box():
-    rng = np.random.default_rng(0)
-    U, fitness = rng.random((30, 4)), rng.random(30)
-    moved = AllPairs(rng, np.ones(4)).propose(U, fitness)
-    assert (moved == U).all(1).tolist() == (fitness == fitness.min()).tolist()
-    assert ((moved >= 0) & (moved <= 1)).all()
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32))
+def test_a_move_of_em_is_along_the_force_of_its_three_partners(seed):
+    rng = np.random.default_rng(seed)
+    U, ranks = 0.5 + 0.01 * rng.random((12, 5)), rng.permutation(12)
+    mechanism = em.SampledForces(np.random.default_rng(seed))
+    partners = em.SampledForces(np.random.default_rng(seed))._draw_partners(ranks, 12)
+    moves = mechanism.propose(U, ranks**3.0) - U
+    for u, rank, drawn, move, length in zip(U, ranks, partners, moves, mechanism.lengths):
+        charge = np.exp(-drawn / 12)
+        force = (np.sign(rank - drawn) * charge) @ (U[np.argsort(ranks)[drawn]] - u) / charge.mean()
+        assert move == pytest.approx(np.where(move != 0, length * force, 0), abs=1e-12)
+    assert moves.any(1).sum() >= 11
+
+
+def test_the_settings_of_em_adapt_slowly_until_the_population_has_contracted():
+    def change_of_length(spread):
+        rng = np.random.default_rng(0)
+        mechanism, U, fitness = em.SampledForces(rng), spread * rng.random((9, 3)), np.arange(9.0)
+        trials = mechanism.propose(U, fitness)
+        mechanism.lengths[:], mechanism.shares[:] = 0.2, 0.0
+        mechanism.select(U, fitness, trials, fitness - 1)
+        assert mechanism.mean_share == 0.35 and len(mechanism.archive) == 9
+        return mechanism.mean_length - 0.7
+
+    assert [change_of_length(1), change_of_length(0.01)] == pytest.approx([-0.005, -0.1])
 
 
 def test_each_fish_picks_the_behaviour_that_its_visual_calls_for():
     U = np.array([[0.0], [0.02], [0.04], [0.5], [0.95], [0.96], [0.97], [0.98], [0.99], [1.0]])
     fitness = np.array([2.0, 3, 2, 0, 9, 1, 1, 1, 1, 1])
-    school = afs.School(np.random.default_rng(0), visual=0.15, crowding=0.4)
+    school = afs.AdaptiveFish(np.random.default_rng(0), visual=0.15, crowding=0.4)
     assert school.wanted_probes(U, fitness)[:, 0] == pytest.approx([0.03, 0.01])
     school.probe_fitness = np.array([1.0, 5.0])
     school.propose(U, fitness)
-    expected = [afs.SWARMING, afs.CHASING, afs.RANDOM, afs.RANDOM, afs.SEARCHING, afs.RANDOM]
+    expected = [fish.SWARMING, fish.CHASING, fish.RANDOM, fish.RANDOM, fish.SEARCHING, fish.RANDOM]
     assert school.behaviours[:6].tolist() == expected

@@ -10,9 +10,9 @@ from scipy.optimize import minimize_scalar
 
 from pymoo_al import PHR, AugLag, ClosedForm, Hyperbolic
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.lagrangians import PublishedPHR
 from pymoo_al.lagrangians.hyperbolic import hyperbola, hyperbolic_multipliers, hyperbolic_term
 from pymoo_al.lagrangians.phr import phr_multipliers, phr_term
+from pymoo_al.papers.em import PublishedPHR
 
 ONE_G, ONE_H = Constraints(1, 0, 1e-4), Constraints(0, 1, 1e-4)
 

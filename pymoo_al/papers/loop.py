@@ -1,0 +1,40 @@
+"""What `AugLag` hands to a paper's loop, in place of the default's scheduler."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Context, Merit, Search
+from pymoo_al.inner.adapter import Inner
+from pymoo_al.inner.solver import Solver
+from pymoo_al.lagrangians.base import Lagrangian, Terms
+from pymoo_al.local.base import LocalSearch
+
+
+@dataclass
+class PaperLoop(ABC):
+    context: Context
+    inner: Inner
+    lagrangian: Lagrangian
+    local_search: LocalSearch | None
+    x0: Array | None
+    max_outer: int = field(kw_only=True)
+    max_inner: int = field(kw_only=True)
+
+    @abstractmethod
+    def search(self) -> Search[str]: ...
+
+    def _improve_best(self, solver: Solver, merit: Merit) -> Search[None]:
+        """Replace the population's best point by the end of a local search from it."""
+        start = solver.leader(merit)
+        if self.local_search is not None and merit(start.values) < float("inf"):
+            found = yield from self.local_search.search(self.context, start, merit)
+            solver.replace_best(found, merit)
+
+    def _record(self, values: Array, terms: Terms) -> None:
+        details = terms.details()
+        self.context.record(values, terms.penalty, terms.multipliers, step="population", **details)
+
+    def _is_solved(self, values: Array, terms: Terms) -> bool:
+        """The papers take a slightly infeasible iterate for an answer, and pymoo does not."""
+        return terms.converged and self.context.constraints.violation(values) == 0
