@@ -32,7 +32,7 @@ class DiscreteStarts:
         self._costs = dict.fromkeys(("fresh", "hop", "redraw"), 0.0)
         self._gains = dict.fromkeys(self._costs, 0)
 
-    def next(self, template: Array | None = None) -> Start:
+    def next(self) -> Start:
         best, kind = self.context.best, "fresh"
         if best is not None and self.lattice.n:
             kind = min(self._costs, key=lambda kind: self._costs[kind] / (1 + self._gains[kind]))

@@ -48,7 +48,7 @@ class Interaction:
     """
 
     levels: Array  # of the trial
-    missed: Array  # (rows,) the true values less the predicted ones
+    missed: Array  # (rows,) the true values less the predicted ones, or zero for no cut
 
     def on(self, moves: Moves, constant: Array, A: Array) -> tuple[Array, Array, Array]:
         each = self.missed / max(np.count_nonzero(self.levels != moves.model.levels) - 1, 1)
@@ -56,3 +56,28 @@ class Interaction:
 
 
 Cut = Tangent | Interaction
+
+
+class Cuts:
+    """Those of one descent, and the points that its tangents are checked at."""
+
+    def __init__(self, constraints: Constraints, start: Point) -> None:
+        self.constraints, self._points = constraints, [start]
+        self.items: list[Cut] = []
+
+    def add_tangent(self, model: Model, new_point: Point) -> None:
+        self._points.append(new_point)
+        every = np.ones(self.constraints.n_values + self.constraints.n_eq, dtype=bool)
+        tangents = [cut for cut in self.items if isinstance(cut, Tangent)]
+        tangents = [*tangents[1 - OPTIONS.most_cuts :], Tangent(model, every)]
+        self.items = [cut.checked(self.constraints, self._points) for cut in tangents]
+
+    def add_interaction(self, model: Model, trial: Point) -> None:
+        """On f, and on the constraints that are most to blame for the rejection."""
+        predicted, error = (part[0] for part in model.predict(trial.x[None]))
+        missed = (trial.values - predicted) * (np.abs(trial.values - predicted) > error)
+        missed = self.constraints.one_sided_slopes(missed)
+        blame = np.where(missed > 0, self.constraints.one_sided(trial.values) / missed, 0)[1:]
+        missed[1:][(blame <= 0) | (np.argsort(np.argsort(-blame)) >= OPTIONS.rows_cut)] = 0
+        cut = Interaction(model.lattice.levels(trial.x), missed)
+        self.items = [*self.items[1 - OPTIONS.most_cuts :], cut]

@@ -47,6 +47,13 @@ class Lattice:
         """The numbers that the problem is likely to be smooth in."""
         return self.sizes[j][np.asarray(levels, dtype=int)] if j in self.sizes else levels
 
+    def steps(self, levels: Array, origin: Array) -> Array:
+        """From one assignment to others (k, n), in coordinates."""
+        steps = levels - origin
+        for j in self.sizes:
+            steps[:, j] = self.coordinates(j, levels[:, j]) - self.coordinates(j, origin[j])
+        return steps
+
     def distances(self, levels: Array, origin: Array) -> Array:
         """In levels, for each variable. Any other label is one level away."""
         return np.where(self.labelled, levels != origin, np.abs(levels - origin))

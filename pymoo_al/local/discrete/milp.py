@@ -1,53 +1,70 @@
-"""A mixed-integer linear program that is built piece by piece, and solved by HiGHS."""
+"""The subproblem as a mixed-integer linear program. It leaves out the model's cross terms."""
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import csc_matrix
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.local.discrete.moves import Moves
 from pymoo_al.local.discrete.options import OPTIONS
-from pymoo_al.local.discrete.silence import c_output_discarded
+from pymoo_al.local.discrete.program import Program
+from pymoo_al.local.discrete.subproblem import Subproblem
 
 
-class Program:
-    def __init__(self) -> None:
-        self._columns: list[Array] = []  # blocks with the rows cost, low, high, is whole
-        self._entries: list[tuple[Array, Array, Array]] = []
-        self._limits: list[Array] = []
-        self.n_columns = self.n_rows = 0
+def milp_step(problem: Subproblem, excluded: Array) -> Array | None:
+    """The best point whose assignment is not in `excluded`, if the model finds it better."""
+    moves = problem.moves
+    # No-good cuts need binary weights, so try without either first.
+    if interpolated := [j for j in moves.targets if _is_convex_along(problem, j)]:
+        x = _solve(problem, interpolated, excluded[:0])
+        if x is None or not (moves.model.lattice.levels(x) == excluded).all(1).any():
+            return x
+    return _solve(problem, [], excluded)
 
-    def add_columns(
-        self, n: int, cost: Array | float, low: Array | float, high: Array | float, whole: bool
-    ) -> Array:
-        """Returns their indices."""
-        block = np.empty((4, n))
-        block[0], block[1], block[2], block[3] = cost, low, high, whole
-        self._columns.append(block)
-        self.n_columns += n
-        return np.arange(self.n_columns - n, self.n_columns)
 
-    def add_rows(self, columns: Array, A: Array, low: Array | float, high: Array | float) -> None:
-        """low <= A @ x[columns] <= high."""
-        A = np.atleast_2d(A)
-        rows, own = np.nonzero(A)
-        self._entries.append((A[rows, own], rows + self.n_rows, columns[own]))
-        limits = np.empty((2, len(A)))
-        limits[0], limits[1] = low, high
-        self._limits.append(limits)
-        self.n_rows += len(A)
+def _is_convex_along(problem: Subproblem, j: int) -> bool:
+    """If so, one integer can replace a variable's binary weights, and reach every level."""
+    moves, own = problem.moves, np.flatnonzero(problem.moves.owners == j)
+    if moves.labelled[own[0]] or not 2 < moves.distances[own].max() <= OPTIONS.widest_integer:
+        return False
+    middle = int((moves.offsets[own] < 0).sum())
+    offsets = np.insert(moves.offsets[own], middle, 0.0)
+    secants = np.diff(np.insert(problem.A[:, own], middle, 0.0, axis=1)) / np.diff(offsets)
+    return bool((np.diff(secants) >= -OPTIONS.exact_slope * np.abs(secants[:, 1:])).all())
 
-    def solve(self, nodes: int = OPTIONS.nodes, gap: float = OPTIONS.gap) -> Array | None:
-        """The best solution within so many nodes, or None if none was found."""
-        cost, low, high, whole = np.hstack(self._columns)
-        entries, rows, columns = (np.concatenate(part) for part in zip(*self._entries))
-        if not (np.isfinite(entries).all() and np.isfinite(cost).all()):
-            return None
-        A = csc_matrix((entries, (rows, columns)), shape=(self.n_rows, self.n_columns))
-        with c_output_discarded():
-            return milp(
-                cost,
-                integrality=whole,
-                bounds=Bounds(low, high),
-                constraints=LinearConstraint(A, *np.hstack(self._limits)),
-                options={"node_limit": nodes, "mip_rel_gap": gap},
-            ).x
+
+def _solve(problem: Subproblem, interpolated: list[int], excluded: Array) -> Array | None:
+    program, (constant, A, rows) = Program(), problem.with_region()
+    weights = _add_moves(program, problem.moves, interpolated)
+    _add_no_good_cuts(program, problem.moves, weights, excluded)
+    # One more column bounds all the lines of a row: f's value, or a constraint's violation.
+    elastic = np.unique(rows[rows >= 0 if not problem.hard else rows == 0])
+    f = program.add_columns(1, 1.0, -np.inf, problem.to_beat if problem.hard else np.inf, False)
+    slacks = program.add_columns(len(elastic) - 1, OPTIONS.penalty, 0.0, np.inf, False)
+    program.add_rows(weights, A, -np.inf, -constant, np.append(f, slacks), rows[:, None] == elastic)
+    if (solution := program.solve()) is None:
+        return None
+    if not problem.hard and OPTIONS.penalty * solution[slacks].sum() > problem.to_beat:
+        return None
+    return problem.moves.point(solution[weights])
+
+
+def _add_moves(program: Program, moves: Moves, interpolated: list[int]) -> Array:
+    blocks = []
+    for j in moves.targets:
+        offsets = moves.offsets[moves.owners == j]
+        block = program.add_columns(len(offsets), 0.0, 0.0, 1.0, j not in interpolated)
+        program.add_rows(block, np.ones(len(block)), -np.inf, 1.0)
+        if j in interpolated:
+            whole = program.add_columns(1, 0.0, min(offsets[0], 0), max(offsets[-1], 0), True)
+            program.add_rows(np.append(block, whole), np.append(offsets, -1.0), 0.0, 0.0)
+        blocks.append(block)
+    shares = np.abs(moves.room) / moves.context.space.width[moves.reals]
+    blocks.append(program.add_columns(len(shares), OPTIONS.proximal * shares, 0.0, 1.0, False))
+    return np.concatenate(blocks)
+
+
+def _add_no_good_cuts(program: Program, moves: Moves, weights: Array, excluded: Array) -> None:
+    """For each assignment, some variable must be at another level."""
+    moved, chosen = excluded != moves.model.levels, excluded[:, moves.owners] == moves.levels
+    kept = np.flatnonzero(chosen.sum(1) == moved.sum(1))[-OPTIONS.most_excluded :]
+    A = 1.0 * ~moved[kept][:, moves.owners] - chosen[kept]
+    program.add_rows(weights[: moves.n_discrete], A, 1.0 - moved[kept].sum(1), np.inf)

@@ -1,6 +1,9 @@
-"""A separable model of every row: a profile for each discrete variable, a slope for each real."""
+"""The model of every row: a profile for each discrete variable, and a slope for each real one.
 
-from dataclasses import dataclass
+It is separable, unless the cross terms of the discrete variables have been measured too.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point
 from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.options import OPTIONS
-from pymoo_al.local.discrete.profiles import Profile
+from pymoo_al.local.discrete.profiles import Curve, Profile
 
 
 @dataclass(frozen=True)
@@ -18,10 +21,29 @@ class Model:
     levels: Array  # the point's assignment
     profiles: tuple[Profile, ...]
     slopes: Array  # (n_values, n_var), in the user's units; zero for all but the reals
+    tilts: Array  # (n, n_values): what cross terms have added to each profile's slope since
+    stale: Array  # (n_var,): the variables whose measurement is due, but has been put off
+    cross: Array | None = None  # (n, n, n_values): second derivatives, with a zero diagonal
+
+    @classmethod
+    def flat(cls, lattice: Lattice, point: Point) -> "Model":
+        zero = np.zeros(len(point.values))
+        profiles = (Curve(0.0, zero, zero, zero),) * lattice.n
+        slopes, tilts = np.zeros((len(zero), len(point.x))), np.zeros((lattice.n, len(zero)))
+        stale = np.ones(len(point.x), dtype=bool)
+        return cls(lattice, point, lattice.levels(point.x), profiles, slopes, tilts, stale)
+
+    def moved_to(self, point: Point) -> "Model":
+        """The same function, shifted so that it is exact at another point."""
+        levels, tilts = self.lattice.levels(point.x), self.tilts
+        if self.cross is not None:
+            tilts = tilts + self.lattice.steps(levels[None], self.levels)[0] @ self.cross
+        return replace(self, point=point, levels=levels, tilts=tilts)
 
     def changes(self, j: int, levels: Array) -> Array:
         """What moving variable j alone to each level does: (k,) to (k, n_values)."""
-        values = self.profiles[j](self.lattice.coordinates(j, np.append(levels, self.levels[j])))
+        coordinates = self.lattice.coordinates(j, np.append(levels, self.levels[j]))
+        values = self.profiles[j](coordinates) + coordinates[:, None] * self.tilts[j]
         return values[:-1] - values[-1]
 
     def predict(self, X: Array) -> tuple[Array, Array]:
@@ -32,6 +54,9 @@ class Model:
         for j in np.flatnonzero((levels != self.levels).any(0)):
             changes = self.changes(j, levels[:, j])
             values, size = values + changes, size + np.abs(changes)
+        if self.cross is not None:
+            steps = self.lattice.steps(levels, self.levels)
+            values = values + 0.5 * np.einsum("ki,kj,ijr->kr", steps, steps, self.cross)
         by_slopes = np.abs(moves) @ np.abs(self.slopes.T)
         return values, OPTIONS.exact * size + OPTIONS.exact_slope * by_slopes
 

@@ -13,10 +13,10 @@ from pymoo_al.local.discrete.region import Region
 
 
 class Moves:
-    def __init__(self, context: Context, model: Model, region: Region, held: Array) -> None:
+    def __init__(self, context: Context, model: Model, region: Region) -> None:
         self.context, self.model = context, model
         lattice, space, x = model.lattice, context.space, model.point.x
-        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~held)}
+        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~region.held)}
         self.targets = {j: levels for j, levels in self.targets.items() if len(levels)}
         counts = [len(levels) for levels in self.targets.values()]
         self.owners = np.repeat(np.array(list(self.targets), dtype=int), counts)
@@ -24,6 +24,9 @@ class Moves:
         self.offsets = self.levels - model.levels[self.owners]
         self.labelled = lattice.labelled[self.owners]
         self.distances = np.where(self.labelled, 1.0, np.abs(self.offsets))
+        assignments = np.tile(model.levels, (len(self.owners), 1))
+        assignments[np.arange(len(self.owners)), self.owners] = self.levels
+        self.steps = lattice.steps(assignments, model.levels).sum(1)  # in coordinates
         reals = np.flatnonzero(~space.discrete & (space.width > 0))
         self.reals = np.tile(reals, 2)
         self.room = np.append((space.xu - x)[reals], (space.xl - x)[reals])

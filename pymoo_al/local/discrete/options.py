@@ -10,8 +10,25 @@ class Options:
     exact_slope: float = 1e-5  # the same for slopes, which come from forward differences
     nearest_pole: float = 0.05  # least denominator of a hyperbola, so that it stays finite
     probes_across: int = 1000  # a probe spans this share of the window, to stay clear of rounding
+    rounding: float = 1e-14  # relative error of a value that took some tens of operations
+    same_bend: float = 1e-3  # relative; second differences lose many digits
+    most_measured: int = 12  # of more variables, only those that moved are measured at each step
+    few_pairs: int = 6  # cross terms that are cheap enough to measure at every iterate
+    most_pairs: int = 300  # those that are measured once, if the rows look quadratic
+    most_cross_terms: float = 2e6  # numbers to store
+
+    # Tabu search
+    chains: int = 4
+    tabu_steps: int = 8  # for each variable
+    most_tabu_steps: int = 300
+    tenure: int = 10  # the most steps for which a level that was left stays forbidden
+    weight_rate: float = 1.3  # the factor on a violated row's weight at each step
+    weights: tuple[float, float] = (1e-3, 1e3)
+    rows_cut: int = 4  # constraints in one interaction cut: each line slows every step
 
     # The subproblem
+    widest_row: float = 1e6  # ratio of a row's coefficients that HiGHS can still resolve
+    milp_tolerance: float = 1e-5  # ten times HiGHS's own, in scaled rows
     dense_levels: int = 8  # on each side, every level up to this distance is a breakpoint
     ladder: float = 1.3  # the ratio of the distances of the breakpoints beyond
     widest_integer: float = 1e6  # HiGHS can't tell whole numbers apart in a wider window
@@ -22,11 +39,18 @@ class Options:
     most_cuts: int = 20  # older ones cost more time than they save evaluations
     most_excluded: int = 100  # likewise
 
+    # The search over the reals, for one assignment
+    radius: float = 0.99  # below 1, it starts with the curvature of the best minimum
+    repeats: tuple[int, ...] = (4, 16, 64, 256)  # the requests at which it is made again
+    nearly_there: float = 0.3  # share of the box: the longest step that predicts its minimum
+    caution: float = 2.0  # it may yet gain this many times its predicted reduction
+
     # The descent
     least_gain: float = 1e-7  # relative; a smaller predicted reduction is rounding
     least_restoration: float = 1e-3  # share of the violation that a step must remove
     free_rejections: int = 2  # at one iterate, before fewer variables may move at once
     most_rejections: int = 8  # at one iterate, once the windows are as small as they get
+    stale_rejections: int = 3  # before the measurements that were put off are made
     most_iterations: int = 200
     work: float = 2.0  # one subproblem's computing, in evaluations of a cheap problem
 

@@ -11,6 +11,7 @@ from pymoo_al.local.discrete.options import OPTIONS
 @dataclass(frozen=True)
 class Region:
     windows: Array  # (n,) the levels that each variable may move by
+    held: Array  # (n,) the variables that may not move at all
     counted: Array  # (n,) the variables whose moves count towards the total
     total: float = np.inf
 
@@ -21,12 +22,18 @@ class Region:
         if not limit_total or distances[suspects].max(initial=0) > 1:
             return replace(self, windows=windows)
         counted = self.counted | suspects
-        return Region(windows, counted, max(np.ceil(distances[counted].sum() / 2), 2))
+        return Region(windows, self.held, counted, max(np.ceil(distances[counted].sum() / 2), 2))
 
     def grown(self, distances: Array, top: Array) -> "Region":
         """After an accepted step."""
         windows = np.where(distances >= self.windows, 2 * self.windows, self.windows)
-        return Region(np.minimum(windows, top), self.counted, 2 * self.total)
+        return replace(self, windows=np.minimum(windows, top), total=2 * self.total)
+
+    def released(self) -> "Region":
+        return replace(self, held=np.zeros_like(self.held))
+
+    def unlimited(self) -> "Region":
+        return replace(self, total=np.inf)
 
     def breakpoints(self, j: int, level: float, top: float) -> Array:
         """The other levels in a window: every near one, and ever fewer of the far ones."""

@@ -1,0 +1,108 @@
+"""Measures parts of a model by evaluating points beside its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Context, Point, Search
+from pymoo_al.local.discrete.lattice import Lattice
+from pymoo_al.local.discrete.model import Model
+from pymoo_al.local.discrete.options import OPTIONS
+from pymoo_al.local.discrete.profiles import Profile, Table, parabola, with_hyperbolas
+from pymoo_al.local.discrete.structure import Structure
+from pymoo_al.numerics.differences import default_steps, differences, given_jacobian, jacobian
+from pymoo_al.numerics.scaling import UnitBox
+
+
+class Probes:
+    """Each method returns a better model, and tells `structure` what it has seen."""
+
+    def __init__(self, context: Context, lattice: Lattice, structure: Structure) -> None:
+        self.context, self.lattice, self.structure = context, lattice, structure
+        self.first = True  # so there is no earlier measurement to compare with
+
+    def slopes(self, model: Model, wanted: Array) -> Search[Model]:
+        """Of the real variables in a mask (n_var,)."""
+        box, point = UnitBox(self.context, model.point.x), model.point
+        if not len(own := np.flatnonzero(wanted[box.movable])):
+            return model
+        steps = default_steps(box, point.x)
+        if given_jacobian(box, point.x) is None:
+            J = yield from differences(box, point, own, steps)
+        else:
+            J = (yield from jacobian(box, point))[:, own]
+        columns, slopes = box.movable[own], model.slopes.copy()
+        slopes[:, columns] = J / box.width[own]
+        self.structure.pattern[:, columns] |= J != 0
+        if not self.first:
+            rounding = OPTIONS.rounding * np.abs(point.values)[:, None] / steps[own]
+            change = np.abs(J - model.slopes[:, columns] * box.width[own])
+            unchanged = change <= OPTIONS.exact_slope * np.abs(J) + rounding
+            self.structure.note_effect(columns, unchanged.all(0))
+        return replace(model, slopes=slopes)
+
+    def profiles(self, model: Model, wanted: Array, windows: Array) -> Search[Model]:
+        """Of the discrete variables in a mask (n_var,)."""
+        lattice, values = self.lattice, model.point.values
+        own = np.flatnonzero(wanted[lattice.columns])
+        if not (probes := {j: self._levels(model, j, windows[j]) for j in own}):
+            return model
+        owners = np.repeat(own, [len(levels) for levels in probes.values()])
+        assignments = np.tile(model.levels, (len(owners), 1))
+        assignments[np.arange(len(owners)), owners] = np.concatenate(list(probes.values()))
+        V = yield self.context.admit(lattice.place(model.point.x, assignments))
+        profiles, tilts = list(model.profiles), model.tilts.copy()
+        for j, levels in probes.items():
+            changes, column = V[owners == j] - values, lattice.columns[j]
+            size = np.abs(values) + np.nan_to_num(np.abs(changes)).max(0)
+            error = OPTIONS.rounding * size
+            profiles[j], tilts[j] = self._fit(j, model.levels[j], levels, changes, error), 0.0
+            self.structure.pattern[:, column] |= (np.abs(changes) > error).any(0)
+            if not self.first:
+                unchanged = np.abs(model.changes(j, levels) - changes) <= OPTIONS.exact * size
+                self.structure.note_effect(column, unchanged.all())
+        return replace(model, profiles=tuple(profiles), tilts=tilts)
+
+    def cross_terms(self, model: Model, pairs: Array, windows: Array) -> Search[Model]:
+        """Of pairs (k, 2) of ordered variables, whose profiles were measured at this point."""
+        lattice, each = self.lattice, np.arange(len(pairs))[:, None]
+        nearest = np.array([self._levels(model, j, windows[j])[0] for j in range(lattice.n)])
+        assignments = np.tile(model.levels, (len(pairs), 1))
+        assignments[each, pairs] = nearest[pairs]
+        X = lattice.place(model.point.x, assignments)
+        V = yield self.context.admit(X)
+        missed = np.nan_to_num(V - replace(model, cross=None).predict(X)[0])
+        missed[np.abs(missed) <= OPTIONS.rounding * (np.abs(V) + np.abs(model.point.values))] = 0
+        terms = missed / lattice.steps(assignments, model.levels)[each, pairs].prod(1)[:, None]
+        cross = np.zeros((lattice.n, *model.tilts.shape))
+        cross[pairs[:, 0], pairs[:, 1]] = cross[pairs[:, 1], pairs[:, 0]] = terms
+        return replace(model, cross=cross)
+
+    def test_together(self, model: Model, tested: Array, windows: Array) -> Search[None]:
+        """Move several discrete variables. Those in no mispredicted row are additive."""
+        levels, columns = model.levels.copy(), self.lattice.columns[tested]
+        levels[tested] = [self._levels(model, j, windows[j])[0] for j in tested]
+        X = self.context.admit(self.lattice.place(model.point.x, levels[None]))
+        wrong = model.mispredicts(Point(X[0], (yield X)[0]))
+        self.structure.additive[columns] = ~self.structure.pattern[wrong].any(0)[columns]
+
+    def _levels(self, model: Model, j: int, window: float) -> Array:
+        """Every other label, or the two nearest levels."""
+        level, top = model.levels[j], self.lattice.top[j]
+        if self.lattice.labelled[j]:
+            return np.delete(np.arange(top + 1), int(level))
+        near = level + max(1, window // OPTIONS.probes_across) * np.array([1, -1, 2, -2])
+        return near[(near >= 0) & (near <= top)][:2]
+
+    def _fit(self, j: int, level: float, levels: Array, changes: Array, error: Array) -> Profile:
+        lattice = self.lattice
+        if lattice.labelled[j]:
+            return Table(np.insert(changes, int(level), 0.0, axis=0))
+        worked = ~np.isnan(changes[:, 0])
+        at, changes = lattice.coordinates(j, levels[worked]), changes[worked]
+        curve = parabola(lattice.coordinates(j, level), at, changes, error)
+        if len(at) < 2:
+            return curve
+        self.structure.note_bend(lattice.columns[j], curve.bend)
+        return with_hyperbolas(curve, at, changes, self.structure.cubic | (j in lattice.sizes))
