@@ -1,4 +1,4 @@
-"""Test problems with known optima: CEC 2006, Floudas and Pardalos, and small equality problems."""
+"""Test problems with known optima: CEC 2006, Floudas and Pardalos, equalities, mixed designs."""
 
 from pymoo_al.core import released as _released
 from pymoo_al.problems.catalog import get_problem, suite

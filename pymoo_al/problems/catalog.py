@@ -8,12 +8,13 @@ from functools import partial
 from pymoo.core.problem import Problem
 
 from pymoo_al.core.checks import check_option
-from pymoo_al.problems import equality, floudas, g_suite
+from pymoo_al.problems import equality, floudas, g_suite, mixed
 
 _SUITES: dict[str, Mapping[str, Callable[[], Problem]]] = {
     "g": g_suite.PROBLEMS,
     "floudas": {name: partial(floudas.build, name) for name in floudas.STATEMENTS},
     "equality": equality.PROBLEMS,
+    "mixed": mixed.PROBLEMS,
 }
 _BUILDERS = {name: build for members in _SUITES.values() for name, build in members.items()}
 
@@ -26,7 +27,7 @@ def get_problem(name: str) -> Problem:
 
     Args:
         name: "g01" to "g24", "fp2.1" to "fp7.3" (with "fp2.7(1)" to "fp2.7(5)"), "eq1" to "eq8",
-            or "fish".
+            "fish", or a design of `suite("mixed")`, such as "truss".
 
     Raises:
         ValueError: If there is no such problem. The message lists the nearest names.
@@ -42,8 +43,8 @@ def suite(name: str) -> dict[str, Problem]:
     """Return new instances of all the problems of a suite, by name.
 
     Args:
-        name: "g" for the 24 problems of CEC 2006, "floudas" for 28 of Floudas and Pardalos, or
-            "equality" for eq1 to eq8 and fish.
+        name: "g" for the 24 problems of CEC 2006, "floudas" for 28 of Floudas and Pardalos,
+            "equality" for eq1 to eq8 and fish, or "mixed" for nine designs with discrete variables.
     """
     check_option("The suite's name", name, _SUITES)
     return {member: build() for member, build in _SUITES[name].items()}
@@ -67,4 +68,6 @@ def _advice(name: str) -> str:
     near = near or difflib.get_close_matches(tidy, _BUILDERS, n=4)
     if near:
         return f"Did you mean {' or '.join(map(repr, near))}?"
-    return "The names are g01 to g24, fp2.1 to fp7.3, eq1 to eq8, and fish."
+    return (
+        f"The names are g01 to g24, fp2.1 to fp7.3, eq1 to eq8, fish, {', '.join(mixed.PROBLEMS)}."
+    )
