@@ -52,6 +52,7 @@ def project(
     attempts: int,
     max_distance: float,
     overshoot: float = 0.0,
+    overshoot_growth: float = PROJECTION.overshoot,
 ) -> Search[Point | None]:
     """A feasible point near an evaluated one, or None. It never looks at the objective.
 
@@ -62,6 +63,7 @@ def project(
         attempts: The most points that are evaluated.
         max_distance: It gives up when a constraint is further away than this share of the box.
         overshoot: The share of the violation by which even the first step aims inside.
+        overshoot_growth: 0 suits new derivatives at each point: Newton's steps then converge.
     """
     for attempt in range(attempts):
         if constraints.violation(point.values) == 0:
@@ -72,7 +74,7 @@ def project(
         if worst > max_distance:
             return None
         depth = PROJECTION.margin * PROJECTION.margin_growth**attempt
-        depth += (overshoot + PROJECTION.overshoot * attempt**2) * worst
+        depth += (overshoot + overshoot_growth * attempt**2) * worst
         trial = yield from move(point, nearest_step(region.tightened(depth * region.A.any(1))))
         point = point if np.isnan(trial.values[0]) else trial
     return point if constraints.violation(point.values) == 0 else None
