@@ -4,6 +4,7 @@ from pymoo_al.auglag.algorithm import AugLag
 from pymoo_al.auglag.named import AFSAugLag, EMAugLag
 from pymoo_al.core import pickling as _pickling
 from pymoo_al.core import released as _released
+from pymoo_al.core.journal.reading import read_journal
 from pymoo_al.inner import AFS, EM
 from pymoo_al.lagrangians import PHR, ClosedForm, Hyperbolic
 from pymoo_al.local import HookeJeeves, QuasiNewton, RandomLine
@@ -23,9 +24,11 @@ __all__ = [
     "Novel",
     "QuasiNewton",
     "RandomLine",
+    "read_journal",
 ]
 
 for _name in __all__:
     if isinstance(globals()[_name], type):
         _pickling.publish(globals()[_name], __name__)
+read_journal.__module__ = __name__
 _released.provide_names(__name__)

@@ -1,6 +1,7 @@
 """A small design problem that keeps its own record of calls, and ways to compare two runs."""
 
 import json
+import re
 
 import numpy as np
 from pymoo.core.problem import ElementwiseProblem, Problem
@@ -60,7 +61,8 @@ def outcome(result):
     """What must be equal, to the last bit, between two runs that are the same."""
     best = None if result.X is None else (result.X.tolist(), result.F[0])
     trace = [(record["n_eval"], record["f"]) for record in result.trace]
-    return best, result.pop.get("X").tolist(), trace, result.message
+    message = re.sub(r" \d+ evaluations? came from the journal file.*?\.", "", result.message)
+    return best, result.pop.get("X").tolist(), trace, message
 
 
 def is_solved(result):
@@ -69,7 +71,7 @@ def is_solved(result):
 
 def records(path):
     """A journal's evaluations, read without the package."""
-    return [json.loads(line) for line in path.read_text().splitlines()[1:]]
+    return [entry for entry in map(json.loads, path.read_text().splitlines()) if "x" in entry]
 
 
 def points(path):

@@ -13,6 +13,7 @@ from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
 from pymoo_al.inner.adapter import Inner
+from pymoo_al.inner.operators import sampling_of
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
 from pymoo_al.papers.loop import PaperLoop as PublishedLoop
@@ -75,6 +76,9 @@ class AugLag(Driver):
 
     def _check(self, space: Space) -> None:
         self._start = None if self.x0 is None else space.read_start(self.x0)
+
+    def _sampling(self) -> Any:
+        return sampling_of(self.inner)
 
     def _setup(self, problem: Any, **keywords: Any) -> None:
         Inner(self.inner, problem, Space(problem)).check()

@@ -94,5 +94,6 @@ publish(Comparison, "pymoo_al.compare")
 
 def _saved(text: str, path: str | os.PathLike | None) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        # Encoded before the file is opened, and even if it quotes a name of undecodable bytes.
+        Path(path).expanduser().write_bytes(text.encode("utf-8", errors="backslashreplace"))
     return text

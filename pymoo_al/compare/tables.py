@@ -19,6 +19,8 @@ _NOT_READ_AS_TEXT = re.compile(
     re.IGNORECASE,
 )
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*|<\[\]~&$]|(?<![^\W_])_|_(?![^\W_])")
+# At the start of a list item, these begin a heading, a quotation, another list or a rule.
+_BLOCK_SYNTAX = re.compile(r"^(\d+(?=[.)])|(?=[#>+-]))")
 
 
 def table_of(rows: Sequence[Row], columns: Sequence[str]) -> Table:
@@ -52,7 +54,7 @@ def as_markdown(tables: Sequence[Table], notes: Sequence[str]) -> str:
         heading, *rows = _escaped(table, _escape_markdown)
         rule = ["---" if name in _NAMES else "---:" for name in heading]
         blocks.append("\n".join(f"| {' | '.join(row)} |" for row in [heading, rule, *rows]))
-    return "\n\n".join([*blocks, "\n".join(f"- {_escape_markdown(n)}" for n in notes)]) + "\n"
+    return "\n\n".join([*blocks, "\n".join(map(_list_item, notes))]) + "\n"
 
 
 def as_html(tables: Sequence[Table], notes: Sequence[str]) -> str:
@@ -84,3 +86,7 @@ def _escaped(table: Table, escape: Callable[[str], str]) -> Table:
 
 def _escape_markdown(text: str) -> str:
     return _MARKDOWN_SYNTAX.sub(r"\\\g<0>", text)
+
+
+def _list_item(text: str) -> str:
+    return "- " + _BLOCK_SYNTAX.sub(r"\1\\", _escape_markdown(text))

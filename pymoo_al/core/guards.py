@@ -1,21 +1,29 @@
-"""Stand-ins that sit on the user's problem for the length of one call.
+"""Watches one call of `problem.evaluate`, without any change to the problem.
 
-pymoo drops a whole batch when one point raises, and hides an output that was never set behind inf.
-Going through `problem.evaluate` with these in place keeps every override and runner working.
+pymoo's own steps, and the user's overrides of them, run on a stand-in that forwards to the problem.
+So every override, wrapper and runner keeps working, and other threads see nothing of it.
 """
 
 import contextlib
-import pickle
-import traceback
-from collections.abc import Callable, Iterator
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from types import MethodType
 from typing import Any
 
 import numpy as np
+from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.outputs import DECLARED_BY, STANDARD, Outputs, as_vector
+from pymoo_al.core.runners import Result, identity_of, run_on, run_point
 
-Outputs = dict[str, Any]
-DECLARED_BY = {"F": "n_obj", "G": "n_ieq_constr", "H": "n_eq_constr"}
+STEPS = ("evaluate", "do", "_evaluate_elementwise")  # from a batch down to its runner
+_WATCHED = frozenset(
+    (*STEPS, "__object__", "elementwise_runner", "elementwise_func", "_format_dict", "callback")
+)
+_own = object.__getattribute__
 
 
 @contextlib.contextmanager
@@ -28,122 +36,168 @@ def replaced(owner: Any, name: str, stand_in: Any) -> Iterator[None]:
         setattr(owner, name, original) if had else delattr(owner, name)
 
 
-def as_vector(name: str, value: Any, size: int) -> Array:
-    """One point's F, G or H."""
-    with contextlib.suppress(TypeError, ValueError):
-        vector = np.array(value, dtype=float).ravel()
-        if len(vector) == size:
-            return vector
-        # A lone NaN or inf is a natural way to fail a whole vector of constraints.
-        if len(vector) == 1 and not np.isfinite(vector[0]):
-            return np.resize(vector, size)
-    raise ValueError(
-        f'A point got out["{name}"] = {value!r:.200}, but the problem declares '
-        f"{DECLARED_BY[name]}={size}. Give that many real numbers, or correct {DECLARED_BY[name]}."
-    )
+class StandIn:
+    """The problem, down to its `__class__`, but with some attributes passed through `change`."""
+
+    __slots__ = ("parts",)
+
+    def __init__(self, problem: Any, change: Callable[[Any, str, Any], Any]) -> None:
+        object.__setattr__(self, "parts", (problem, change))
+
+    def __getattribute__(self, name: str) -> Any:
+        problem, change = _own(self, "parts")
+        value = getattr(problem, name)
+        if name not in _WATCHED:
+            return value
+        if name in STEPS:
+            is_method = getattr(value, "__self__", None) is problem
+            return MethodType(value.__func__, self) if is_method else value
+        if name == "elementwise_func":  # `_evaluate` gets the problem itself
+            return lambda _, *arguments: value(problem, *arguments)
+        if name == "__object__":  # what one of pymoo's wrappers wraps
+            return StandIn(value, change)
+        return change(problem, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(_own(self, "parts")[0], name, value)
+
+    def __delattr__(self, name: str) -> None:
+        delattr(_own(self, "parts")[0], name)
 
 
-class GuardedRunner:
-    """Gives the problem's runner the whole batch, and keeps the points that did not raise."""
+def with_runner(problem: Any, runner: Callable) -> Any:
+    return StandIn(problem, lambda _, name, own: runner if name == "elementwise_runner" else own)
 
-    def __init__(self, runner: Callable, sizes: dict[str, int]) -> None:
-        self.runner, self.sizes = runner, sizes
+
+class Call:
+    """What happened to each point of a batch, by its row."""
+
+    def __init__(
+        self,
+        points: Array,
+        deadline: Callable[[], float] = lambda: math.inf,
+        on_result: Callable[["Call", int], None] | None = None,
+        ready: Result | None = None,
+    ) -> None:
+        """`ready` is a single point's result, which then only passes through pymoo's steps."""
+        self.points, self.deadline, self.on_result, self._ready = points, deadline, on_result, ready
+        self.results: dict[int, Result] = {}  # of an elementwise problem
         self.errors: dict[int, BaseException] = {}
+        self.not_run: set[int] = set()
+        self.n_runs = 0  # how often the steps called the runner
+        self.in_turn = False  # whether that was pymoo's plain loop, over the whole batch
+        self.ran_twice = False  # whether a point's values come from more than one result
+        self.unset: set[str] | None = None  # those of F, G and H that are declared and not set
         self.breakdown: BaseException | None = None  # Ctrl-C, or the runner's own exception
+        self.callback_error: BaseException | None = None
 
-    def __call__(self, function: Callable, X: Any) -> list[Outputs]:
-        guarded = _GuardedFunction(function)
-        identities = [_identity(x) for x in X]  # now, since the problem may overwrite its x
+    def watching(self, problem: Any) -> Any:
+        return StandIn(problem, self._change)
+
+    def _change(self, problem: Any, name: str, value: Any) -> Any:
+        if name == "callback":
+            return value and partial(self._call_back, value)
+        return partial(self._format if name == "_format_dict" else self._run, problem, value)
+
+    def _call_back(self, callback: Callable, *arguments: Any) -> None:
         try:
-            results = list(self.runner(guarded, X))
+            callback(*arguments)
+        except BaseException as error:  # the values are there, and must not be lost to it
+            self.callback_error = error
+
+    def _format(self, problem: Any, format_dict: Callable, out: Outputs, *more: Any) -> Outputs:
+        """pymoo hides an output that was never set behind inf, and can't stack ragged ones."""
+        unset = {k for k, by in DECLARED_BY.items() if out.get(k) is None and getattr(problem, by)}
+        self.unset = unset if self.unset is None else self.unset & unset
+        for name in out.keys() - STANDARD:
+            if isinstance(out[name], list | tuple) and _shape(out[name]) is None:
+                out[name] = np.array([_boxed(row) for row in out[name]])
+        return format_dict(out, *more)
+
+    def _run(self, problem: Any, runner: Callable, function: Callable, X: Any) -> Any:
+        if (rows := self._rows_of(X)) is None:
+            return runner(function, X)
+        sizes = {name: getattr(problem, by) for name, by in DECLARED_BY.items()}
+        is_loop, self.n_runs = type(runner) is LoopedElementwiseEvaluation, self.n_runs + 1
+        self.in_turn = is_loop and self.n_runs == 1 and len(rows) == len(self.points)
+        outputs: dict[int, Outputs] = {}
+
+        def receive(position: int, result: Result) -> None:
+            if result.was_run:
+                outputs[position] = self._receive(rows[position], result, sizes)
+
+        try:
+            if self._ready is not None and self.n_runs == 1:
+                receive(0, self._ready)
+            elif is_loop:
+                for position, x in enumerate(X):
+                    if position and time.time() >= self.deadline():
+                        break
+                    receive(position, run_point(function, x))
+            else:
+                run_on(runner, function, X, self.deadline(), receive, self.on_result is not None)
         except BaseException as error:
             self.breakdown = error
-            results = [guarded.finished.get(identity, _Raised(error)) for identity in identities]
-        results = [self._checked(result) for result in results]
-        self.errors = {i: r.error() for i, r in enumerate(results) if isinstance(r, _Raised)}
-        return self._fill([{} if isinstance(r, _Raised) else r for r in results])
+        if len(outputs) < len(rows):
+            self.not_run.update(row for position, row in enumerate(rows) if position not in outputs)
+        return _stackable([outputs.get(position, {}) for position in range(len(rows))])
 
-    def _checked(self, result: "Outputs | _Raised") -> "Outputs | _Raised":
-        """One malformed output would keep pymoo from stacking those of the other points."""
-        if isinstance(result, _Raised):
-            return result
-        try:
-            for name, size in self.sizes.items():
-                if result.get(name) is not None:
-                    result[name] = as_vector(name, result[name], size)
-        except ValueError as error:
-            return _Raised(error)
-        return result
+    def _rows_of(self, X: Any) -> Sequence[int] | None:
+        """An override may pass on some of the points, or changed ones. None if we can't tell."""
+        if X is self.points:
+            return range(len(X))
+        if not isinstance(X, np.ndarray | list) or not len(X):  # such as autograd's traced array
+            return None
+        known = {identity_of(x): row for row, x in enumerate(self.points)}
+        rows = [known.get(identity_of(x), -1) for x in X]
+        if -1 not in rows and len(known) == len(self.points):
+            return rows
+        return range(len(X)) if len(X) == len(self.points) else None
 
-    def _fill(self, outputs: list[Outputs]) -> list[Outputs]:
-        """pymoo stacks the outputs, so a failed point needs the same ones as the others."""
-        shapes: dict[str, tuple[int, ...]] = {}
-        for out in outputs:
-            for name, value in out.items():
-                if name not in shapes and value is not None:
-                    shapes[name] = np.shape(value)
-        return [
-            {
-                name: np.full(shape, np.nan) if out.get(name) is None else out[name]
-                for name, shape in shapes.items()
-            }
-            for out in outputs
-        ]
-
-
-def _identity(x: Any) -> Any:
-    return x.tobytes() if isinstance(x, np.ndarray) else id(x)
+    def _receive(self, row: int, result: Result, sizes: dict[str, int]) -> Outputs:
+        self.ran_twice |= row in self.results
+        self.results[row], error = result, result.error
+        out = {name: value for name, value in result.items() if value is not None}
+        try:  # one malformed output would keep pymoo from stacking those of the other points
+            for name, size in sizes.items():
+                if name in out:
+                    out[name] = as_vector(name, out[name], size)
+        except ValueError as malformed:
+            error, out = malformed, {}
+        if error is not None:
+            self.errors[row] = error
+        if self.on_result is not None:
+            self.on_result(self, row)
+        return out
 
 
-class _Raised:
-    """An exception on its way back from a worker. Not every exception survives pickling."""
-
-    def __init__(self, error: BaseException, remote_traceback: str = "") -> None:
-        self._error, self._remote_traceback = error, remote_traceback
-
-    def error(self) -> BaseException:
-        if self._remote_traceback:
-            self._error.__cause__ = RuntimeError(f"on a worker:\n{self._remote_traceback}")
-        return self._error
-
-    def __reduce__(self) -> tuple:
-        error = self._error
-        text = self._remote_traceback or "".join(traceback.format_exception(error))
-        try:
-            pickle.loads(pickle.dumps(error))
-        except Exception:
-            error = RuntimeError(f"{type(error).__name__}: {error}")
-        return _Raised, (error, text)
+def _stackable(outputs: list[Outputs]) -> list[Outputs]:
+    """pymoo stacks the points' outputs, so all need the same names and shapes."""
+    for name in dict.fromkeys(name for out in outputs for name in out):
+        given = [out[name] for out in outputs if name in out]
+        if name in DECLARED_BY and len(given) == len(outputs):
+            continue
+        shapes = {_shape(value) for value in given}
+        if name not in STANDARD and (len(shapes) > 1 or None in shapes):
+            for out in outputs:
+                out[name] = _boxed(out.get(name))
+        elif len(given) < len(outputs):
+            # inf is pymoo's mark for a value that is not set, and replace_nan_values_by spares it.
+            filler = np.full(shapes.pop() or (), np.inf if name in STANDARD else np.nan)
+            for out in outputs:
+                out.setdefault(name, filler)
+    return outputs
 
 
-class _GuardedFunction:
-    def __init__(self, function: Callable) -> None:
-        self.function = function
-        self.finished: dict[Any, Outputs | _Raised] = {}
-
-    def __reduce__(self) -> tuple:
-        return _GuardedFunction, (self.function,)
-
-    def __call__(self, x: Any) -> "Outputs | _Raised":
-        identity = _identity(x)
-        try:
-            result = self.function(x)
-        except Exception as error:
-            result = _Raised(error)
-        self.finished[identity] = result
-        return result
+def _shape(value: Any) -> tuple[int, ...] | None:
+    try:
+        return np.shape(value)
+    except ValueError:  # ragged
+        return None
 
 
-class OutputSpy:
-    """Notes which of F, G and H the problem left unset."""
-
-    def __init__(self, format_dict: Callable) -> None:
-        self.format_dict = format_dict
-        self.unset: set[str] = set()
-
-    def __call__(self, out: Outputs, *args: Any) -> Outputs:
-        self.unset = {name for name in DECLARED_BY if out.get(name) is None}
-        return self.format_dict(out, *args)
-
-    def __reduce__(self) -> tuple:
-        return OutputSpy, (None,)  # a worker's copy of the problem only ever calls _evaluate
+def _boxed(value: Any) -> Array:
+    """A single item to numpy, whatever it holds."""
+    box = np.empty((), dtype=object)
+    box[()] = value if _shape(value) in (None, ()) else np.asarray(value)
+    return box

@@ -1,22 +1,22 @@
-"""A run's knowledge in pymoo's terms: the best point, populations, multipliers and the verdict."""
+"""A run's knowledge in pymoo's terms: the best point, populations, trace and multipliers."""
 
 import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import WORST, Constraints
-from pymoo_al.core.journal import Journal, keys_of
+from pymoo_al.core.individuals import population_of
+from pymoo_al.core.journal import Batch, Journal, keys_of
 from pymoo_al.core.multipliers import estimate_multipliers
 from pymoo_al.core.replay import improvement
 from pymoo_al.core.search import Context, Point
 from pymoo_al.core.space import Space
 
-MOST_NAMED = 8  # violated constraints in a message
+_PRIVATE_STATE = ("n_ranked", "jacobian", "trace", "n_records", "unfinished")
 
 
 class LazyPopulation:
@@ -31,8 +31,8 @@ class LazyPopulation:
     def __get__(self, driver: Any, owner: type) -> Any:
         if driver is None:
             return self
-        if isinstance(rows := driver.__dict__[self.slot], list):
-            driver.__dict__[self.slot] = driver._ledger.population(rows)
+        if isinstance(rows := driver.__dict__[self.slot], list | range):
+            driver.__dict__[self.slot] = driver._run_state.ledger.population(rows)
         return driver.__dict__[self.slot]
 
 
@@ -54,6 +54,15 @@ class Ledger:
         twin = copy.copy(self)
         twin.journal = copy.deepcopy(self.journal, memo)
         return twin
+
+    def save(self) -> dict[str, Any]:
+        state = {name: getattr(self, f"_{name}") for name in _PRIVATE_STATE}
+        return state | {"best_row": self.best_row, "best_rank": self.best_rank, "notes": self.notes}
+
+    def load(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({f"_{name}": state[name] for name in _PRIVATE_STATE})
+        self.best_row, self.best_rank = state["best_row"], state["best_rank"]
+        self.notes = state["notes"]
 
     @property
     def trace(self) -> list[dict[str, Any]]:
@@ -86,19 +95,11 @@ class Ledger:
         self._n_ranked = rows.stop
 
     def population(self, rows: Sequence[int]) -> Population:
-        V = self.journal.values[list(rows)]
-        # pymoo's stall rules subtract one CV from the next, which inf would turn into NaN.
-        violations = np.minimum(self.constraints.violation(V), np.finfo(float).max)
-        config = Individual.default_config()
-        config["cv_eq"]["eps"] = self.constraints.eq_tol
-        members = []
-        for row, x, v, cv in zip(rows, self.space.decode(self.journal.points(rows)), V, violations):
-            _, g, h = self.constraints.split(v)
-            member = Individual(config, X=x, F=v[:1], G=g, H=h, CV=np.array([cv]))
-            member.data.update(self.journal.extras.get(row, ()))
-            member.evaluated.update("FGH")
-            members.append(member)
-        return Population(members)
+        journal = self.journal
+        extras = [journal.extras.get(row, {}) for row in rows]
+        errors = [journal.errors.get(row) for row in rows]
+        batch = Batch(journal.points(rows), journal.values[list(rows)], None, extras, errors)
+        return population_of(batch, self.space.decode(batch.X), self.constraints)
 
     def multipliers(self) -> tuple[Array, Array] | tuple[None, None]:
         if not self.feasible:
@@ -116,29 +117,3 @@ class Ledger:
         if found is None or not np.isfinite(found).all():
             return None, None
         return found[: self.constraints.n_ieq], found[self.constraints.n_ieq :]
-
-    def verdict(self, first_error: str | None) -> str:
-        """What was found, and how many evaluations failed."""
-        values = self.journal.values
-        text = "X is the best feasible point found." if self.feasible else self._faults()
-        if n_failed := int((~np.isfinite(values).all(1)).sum()):
-            cause = (
-                f"NaN, inf or an exception, first {first_error}" if first_error else "NaN or inf"
-            )
-            text += f" {n_failed} of {len(values)} evaluations failed ({cause})."
-            for name, part in zip("FGH", self.constraints.split(values)):
-                if part.size and (part == np.inf).all():
-                    text += f' out["{name}"] was always inf: does the problem set it?'
-        return text
-
-    def _faults(self) -> str:
-        if self.best_rank == WORST:
-            return "No feasible point was found."
-        excess = self.constraints.excess(self.journal.values[self.best_row])
-        worst_first = [i for i in np.argsort(-excess, kind="stable") if excess[i] > 0]
-        named = [
-            f"{self.constraints.label(i)} by {excess[i]:.4g}" for i in worst_first[:MOST_NAMED]
-        ]
-        if len(worst_first) > MOST_NAMED:
-            named.append(f"and {len(worst_first) - MOST_NAMED} more")
-        return f"No feasible point was found: the least infeasible one violates {', '.join(named)}."

@@ -132,8 +132,11 @@ def _driver_run(old: dict[str, Any], attributes: dict[str, Any]) -> dict[str, An
         **_bare(old, f"{_DRIVER_COUNTS} pop opt off"),
         "space": _space(ledger["space"]),
         "constraints": _bare(ledger["constraints"], "n_ieq n_eq eq_tol"),
-        "journal": _bare(ledger["journal"], "size keys values gradients extras"),
-        "ledger": _bare(ledger, "best_row best_rank n_ranked jacobian trace n_records"),
+        "n_known": 0,
+        "journal": _bare(ledger["journal"], "size keys values gradients extras")
+        | {"n_free": 0, "from_file": (), "errors": {}},
+        "ledger": _bare(ledger, "best_row best_rank n_ranked jacobian trace n_records")
+        | {"unfinished": [], "notes": []},
         "evaluation": _bare(
             old["_evaluation"],
             "ask_gradients gradients_known others has_worked first_error n_errors n_bad_batches "

@@ -8,6 +8,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints, Rank
 from pymoo_al.core.journal import Journal, keys_of
+from pymoo_al.core.outputs import is_skipped
 from pymoo_al.core.search import Context, Generation, Point, Search
 from pymoo_al.core.space import Space
 
@@ -21,6 +22,7 @@ class Replay:
     def __init__(
         self,
         journal: Journal,
+        n_known: int,
         context_for: Callable[["Replay"], Context],
         search_for: Callable[[Context], Search[str]],
     ) -> None:
@@ -33,8 +35,19 @@ class Replay:
         self._reply: Array | None = None
         self._idle_generations = self._idle_requests = 0
         self.context = context_for(self)
-        self._n_points = self.context.space.n_points()
+        self._n_points = self.context.space.n_points() - journal.n_free
+        if n_known:
+            self._tell_known(n_known)
         self._search = search_for(self.context)
+
+    def _tell_known(self, n_known: int) -> None:
+        """The journal's first rows count as asked for before the search begins."""
+        context, rows = self.context, list(range(n_known))
+        X = self.journal.points(rows)
+        with np.errstate(invalid="ignore"):
+            V, inside = self.values(X, rows), (context.space.clip(X) == X).all(1)
+        context.known, self.last_rows = (X[inside], V[inside]), []
+        context.spent -= self.journal.n_free
 
     def peek(self) -> Array | Generation | str:
         """The points wanted next, the end of a generation, or why the search is over."""
@@ -103,12 +116,6 @@ class Replay:
         if not self.journal.has_gradients:
             return None
         return self.journal.gradients(self.journal.find(keys_of(x[None]))[0])
-
-
-def is_skipped(constraints: Constraints, V: Array) -> Array:
-    """Which rows lack an output, and violate a constraint that they do report."""
-    given = np.isfinite(V)
-    return ~given.all(-1) & constraints.excess(np.where(given, V, 0.0)).any(-1)
 
 
 def improvement(

@@ -67,14 +67,16 @@ class Context:
     # For points (k, n_var) that have been sent: their rows (k, n_values) as the problem gave them.
     # A skipped point has NaN only where an output is missing; a failed one is all NaN.
     reported: Callable[[Array], Array] = None  # type: ignore[assignment]
-    # The evaluated points of the user's `sampling` that lie in the box: X (k, n_var) and V
-    # (k, n_values), as a search is sent them. `best` counts them, and asking for them is free.
+    # The evaluated points in the box that are there from the start: the user's `sampling`, and a
+    # journal's records from other bounds. X (k, n_var), and V (k, n_values) as a search is sent it.
+    # `best` counts them, and asking for them is free.
     known: tuple[Array, Array] = None  # type: ignore[assignment]
     notes: list[str] = field(default_factory=list)  # sentences for the result's `message`
 
     def __post_init__(self) -> None:
         n_values = self.constraints.n_values
-        self.reported = self.reported or (lambda X: np.full((len(X), n_values), np.nan))
+        if self.reported is None:
+            self.reported = lambda X: np.full((len(X), n_values), np.nan)
         self.known = self.known or (np.empty((0, self.space.n_var)), np.empty((0, n_values)))
 
     def admit(self, X: Array) -> Array:

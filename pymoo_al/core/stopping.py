@@ -48,8 +48,9 @@ def max_evaluations(termination: Termination) -> float:
     return limit if limit == math.inf else math.floor(limit)
 
 
-def is_out_of_time(termination: Termination, start_time: float) -> bool:
-    return time.time() - start_time >= _limit(termination, *_LIMITS["time"])
+def deadline(termination: Termination, start_time: float) -> float:
+    """As a value of `time.time()`. It is infinite without a limit on time."""
+    return start_time + _limit(termination, *_LIMITS["time"])
 
 
 def stop_reason(termination: Termination, n_eval: int, start_time: float) -> str:
@@ -61,7 +62,7 @@ def stop_reason(termination: Termination, n_eval: int, start_time: float) -> str
         return "Stopped on request."
     if isinstance(termination, UntilSettled):
         return "Stopped because further starts are unlikely to pay."
-    if is_out_of_time(termination, start_time):
+    if time.time() >= deadline(termination, start_time):
         return "Stopped at the time limit."
     return f"Stopped by {type(termination).__name__}."
 
@@ -71,5 +72,7 @@ def _limit(termination: Termination, kind: type, name: str) -> Any:
         limit = getattr(termination, name)
         return math.inf if limit is None else limit
     parts = getattr(termination, "criteria", None) or getattr(termination, "terminations", ())
+    if not parts:
+        return math.inf
     combine = max if isinstance(termination, TerminateIfAll) else min
-    return combine((_limit(part, kind, name) for part in parts), default=math.inf)
+    return combine(_limit(part, kind, name) for part in parts)

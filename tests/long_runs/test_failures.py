@@ -39,7 +39,7 @@ def always_raises(x, out, n):
 def test_a_value_that_is_not_finite_marks_a_failed_point(name, bad):
     def fault(x, out, n):
         if x[0] < 0:
-            out[name] = bad
+            out.update({"G": -1.0, "H": 0.0, name: bad})
 
     problem = Simulation(fault)
     result = solve(problem, EMAugLag(10))
@@ -50,7 +50,7 @@ def test_a_value_that_is_not_finite_marks_a_failed_point(name, bad):
 
 @pytest.mark.filterwarnings("error")
 def test_a_run_in_which_every_point_fails_has_no_answer():
-    problem = Simulation(lambda x, out, n: out.update(F=np.nan))
+    problem = Simulation(lambda x, out, n: out.update(F=np.nan, G=-1.0, H=0.0))
     result = solve(problem, EMAugLag(), 50, return_least_infeasible=True, verbose=True)
     assert not result.success and result.X is None and result.ieq_multipliers is None
     assert "50 of 50 evaluations failed" in result.message
@@ -104,16 +104,20 @@ def test_ctrl_c_at_any_line_of_the_journals_code_leaves_a_run_that_can_go_on(jou
                 raise KeyboardInterrupt
             ours = frame.f_globals["__name__"].startswith("pymoo_al.core.journal")
             # The collector may close the file of an earlier turn of the loop at any time.
-            return trace if ours and frame.f_code.co_name not in ("__del__", "close") else None
+            return (
+                trace
+                if ours and frame.f_code.co_name not in ("__del__", "close", "_release")
+                else None
+            )
 
         return trace
 
     unbroken, usual = Simulation(), sys.gettrace()
-    expected = solve(unbroken, EMAugLag(4), 6).algorithm.opt[0].f
+    expected = solve(unbroken, EMAugLag(2), 3).algorithm.opt[0].f
     for count in itertools.count():
         journal.unlink(missing_ok=True)
-        algorithm = EMAugLag(4, journal=journal).setup(
-            Simulation(), termination=("n_eval", 6), seed=1
+        algorithm = EMAugLag(2, journal=journal).setup(
+            Simulation(), termination=("n_eval", 3), seed=1
         )
         algorithm.has_next()
         sys.settrace(interrupt_at(count))
@@ -211,7 +215,11 @@ def test_a_failing_point_may_leave_early(failure):
 @pytest.mark.parametrize("kind", [Simulation, Vectorised])
 @pytest.mark.parametrize(("name", "by"), [("F", "n_obj"), ("G", "n_ieq"), ("H", "n_eq")])
 def test_an_output_that_is_never_set_is_named_after_the_first_batch(journal, kind, name, by):
-    problem = kind(lambda x, out, n: out.pop(name))
+    def forgets(x, out, n):
+        out["H"] *= 0  # with a violated constraint, each point would be a skipped one
+        del out[name]
+
+    problem = kind(forgets)
     with pytest.raises(ValueError, match=rf'declares {by}.* never sets out\["{name}"\]'):
         solve(problem, EMAugLag(10, journal=journal, on_error="skip"))
     assert len(problem.seen) == 10

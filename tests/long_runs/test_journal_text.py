@@ -13,7 +13,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from simulated import Simulation, outcome, points, records, solve
 
-from pymoo_al import EMAugLag
+from pymoo_al import EMAugLag, read_journal
 
 VERSION_1 = Path(__file__).with_name("journal_version_1.jsonl")  # never write this file anew
 FORMAT_PAGE = Path(__file__).parents[2] / "docs" / "journal-format.md"
@@ -66,7 +66,7 @@ def test_a_file_of_version_1_is_read_and_extended(tmp_path):
 def test_the_documented_reader_works_without_the_package():
     reader = {}
     exec(re.search(r"```python\n(.*?)```", FORMAT_PAGE.read_text("utf-8"), re.S)[1], reader)
-    header, evaluations = reader["read_journal"](VERSION_1)
+    header, evaluations = reader["load_evaluations"](VERSION_1)
     assert header["version"] == 1
     assert [str(record["f"]) for record in evaluations] == ["3.0", "nan", "0.75", "0.14", "-inf"]
 
@@ -112,30 +112,79 @@ def test_any_changed_byte_is_noticed(finished, share, flip):
     assert_refused(finished[1], bytes(data), "damaged at line|not a pymoo_al journal|newer")
 
 
-def test_a_missing_line_is_noticed_and_the_advice_works(finished):
+@pytest.mark.parametrize("line", [1, 6, 21])
+@pytest.mark.parametrize("damage", [b"", b"garbage}\n", None], ids=["missing", "lost", "changed"])
+@pytest.mark.filterwarnings("ignore:.*has no header")
+def test_the_advice_for_a_damaged_line_keeps_the_other_records(finished, line, damage):
     data, path = finished
     lines = data.splitlines(keepends=True)
-    assert_refused(path, b"".join(lines[:5] + lines[6:]), "damaged at line 6.*delete that line")
-    path.write_bytes(b"".join(lines[:5]))
-    solve(Simulation(), EMAugLag(journal=path), 20)
-    assert path.read_bytes() == data
+    lines[line - 1] = lines[line - 1].replace(b":[", b":[1,") if damage is None else damage
+    lines, problem = b"".join(lines).splitlines(keepends=True), Simulation()
+    for _ in range(3):
+        path.write_bytes(before := b"".join(lines))
+        try:
+            solve(problem, EMAugLag(journal=path), 20)
+            break
+        except ValueError as error:
+            number = int(re.search(r"line (\d+).*put # at the start of that", str(error))[1])
+            assert path.read_bytes() == before and number in (line, line + 1)
+            lines[number - 1] = b"#" + lines[number - 1]
+    assert len(problem.seen) <= (1 if damage is None else 2)
+    assert len(read_journal(path)) == 20 and path.read_bytes().startswith(before)
+
+
+def rewritten(dumps):
+    return lambda text: "".join(dumps(json.loads(line)) + "\n" for line in text.splitlines())
+
+
+SAVED = {
+    "CRLF": lambda text: text.replace("\n", "\r\n"),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "blank lines": lambda text: "\n" + text.replace("\n", "\n \n") + "\n\n",
+    "blanks around lines": lambda text: text.replace("\n", " \t\n  "),
+    "no last newline": str.rstrip,
+    "torn, and a newline": lambda text: text + '{"x":[0.12\r\n',
+    "NULs of a power cut": lambda text: text + "\0" * 99,
+    "a comment": lambda text: "# wing, second try\n" + text,
+    "sorted keys": rewritten(lambda entry: json.dumps(entry, sort_keys=True)),
+    "whole numbers": lambda text: re.sub(r"(\d)\.0(?=[],])", r"\1", text),
+    "indented": rewritten(lambda entry: json.dumps(entry, indent=2)),
+    "an array": lambda text: json.dumps([*map(json.loads, text.splitlines())], indent=1),
+}
+
+
+@pytest.mark.parametrize(
+    ("save", "encoding"),
+    [
+        *((save, "utf-8") for save in SAVED),
+        *(("CRLF", name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        ("torn, and a newline", "utf-16"),
+    ],
+)
+def test_any_ordinary_way_of_saving_the_file_opens_and_runs_on(tmp_path, save, encoding):
+    path, problem = Path(shutil.copy(VERSION_1, tmp_path)), Simulation()
+    path.write_bytes(SAVED[save](path.read_text()).encode(encoding))
+    assert solve(problem, EMAugLag(journal=path), 8).F[0] <= 0.75
+    solve(problem, EMAugLag(journal=path), 10)
+    assert len(problem.seen) == 5
+    assert [tuple(x) for x in read_journal(path).get("X")[5:]] == problem.seen
+
+
+def test_two_files_can_be_joined(finished):
+    data, path = finished
+    path.write_bytes(data + VERSION_1.read_bytes())
+    problem = Simulation()
+    assert "25 evaluations came from" in solve(problem, EMAugLag(journal=path), 26).message
+    assert len(problem.seen) == 1
 
 
 def test_a_file_that_lost_its_newlines_is_not_taken_for_a_torn_header(finished):
-    assert_refused(finished[1], finished[0].replace(b"\n", b"\r"), "damaged at line 1")
-
-
-def test_windows_line_endings_are_read(finished):
-    data, path = finished
-    path.write_bytes(data.replace(b"\n", b"\r\n"))
-    problem = Simulation()
-    solve(problem, EMAugLag(journal=path), 25)
-    assert len(problem.seen) == 5
+    assert_refused(finished[1], finished[0].replace(b"\n", b" "), "damaged at line 1")
 
 
 def test_a_newer_version_is_refused(finished):
     data, path = finished
-    assert_refused(path, with_checks({**header_of(data), "version": 2}), "version 2.*Upgrade")
+    assert_refused(path, with_checks({**header_of(data), "version": 3}), "version 3.*Upgrade")
 
 
 @pytest.mark.parametrize("data", [b"notes", b"x,f\n1,2\n", b'{"a":1}\n', b"\x80\x04K\x01.", b"\n"])
@@ -148,7 +197,7 @@ def test_a_file_that_is_no_journal_is_refused(finished, data):
     [
         ({"n_var": 4}, "n_var = 3"),
         ({"n_eq_constr": 0}, "n_eq_constr = 1"),
-        ({"xu": 3}, "bounds xu"),
+        ({"vtype": int}, "discrete"),
     ],
 )
 def test_another_problems_file_is_refused(finished, change, words):

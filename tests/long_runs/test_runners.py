@@ -55,7 +55,7 @@ def test_the_run_does_not_depend_on_the_runner(runner, tmp_path):
     problem = Simulation(names_its_worker, elementwise_runner=runner)
     result = solve(problem, EMAugLag(batch_size=8, journal=journal), 80, save_history=True)
     assert outcome(result) == outcome(solve(alone, EMAugLag(batch_size=8), 80))
-    assert points(journal) == alone.seen and problem.elementwise_runner is runner
+    assert sorted(points(journal)) == sorted(alone.seen) and problem.elementwise_runner is runner
     here = {}
     names_its_worker(None, here, 0)
     assert result.algorithm.opt[0].get("worker") not in (None, here["worker"])
@@ -67,7 +67,7 @@ def test_an_exception_on_a_worker_costs_one_point(runner, tmp_path):
     problem = Simulation(no_mesh_on_the_left, elementwise_runner=runner)
     with pytest.raises(Exception, match="17: no mesh") as caught:
         solve(problem, EMAugLag(10, journal=journal))
-    assert points(journal) == [x for x in alone.seen if x[0] >= 0] != []
+    assert sorted(points(journal)) == sorted(x for x in alone.seen if x[0] >= 0) != []
     assert "no_mesh_on_the_left" in str(caught.getrepr(style="native"))
 
     skipping = EMAugLag(10, batch_size=8, on_error="skip")

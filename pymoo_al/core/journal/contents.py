@@ -1,0 +1,81 @@
+"""The records of a journal file, in the terms of the problem that reads them."""
+
+import copy
+import warnings
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from pymoo_al.core.journal import header as headers
+from pymoo_al.core.journal.entries import DAMAGE, SIZES, Entry, Record, read_record
+from pymoo_al.core.journal.lines import Lines, damaged
+
+_REQUIRED = {"seed", *SIZES, "xl", "xu", "discrete", "names"}
+
+
+class Stored(NamedTuple):
+    record: Record | None  # with our indices of options; None if it has one that we lack
+    entry: Entry  # as it stands in the file
+    header: Entry
+    same_space: bool  # whether it was made under our bounds and options
+
+
+class Contents:
+    """Streams the records. `ours` describes the reading problem, if there is one."""
+
+    def __init__(self, file: BinaryIO, path: str, ours: Entry | None) -> None:
+        self.lines, self.path, self.ours = Lines(file, path), path, ours
+        self.seed: int | None = None
+        self.header: Entry | None = None  # the latest
+        self._used: list[Entry] = []  # the headers that have records
+
+    def __iter__(self) -> Iterator[Stored]:
+        options = self._first_options()
+        header, maps, same_space = None, {}, True
+        for number, entry in self.lines:
+            if "format" in entry:
+                if not entry.keys() >= _REQUIRED:
+                    raise damaged(self.path, number)
+                header = self.header = entry
+                self.seed = entry["seed"] if self.seed is None else self.seed
+                if self.ours is not None:
+                    headers.check_fits(header, self.ours, self.path)
+                    # Records that hold only positions were last used with the next options stored.
+                    theirs = header if "options" in header or not options else {**header, **options}
+                    maps = headers.option_maps(theirs, self.ours)
+                    same_space = headers.is_same_space(theirs, self.ours)
+                continue
+            try:
+                header = header or self.ours or dict(zip(SIZES, (len(entry[k]) for k in "xgh")))
+                record = read_record(entry, header)
+                for column, indices in maps.items():
+                    record.x[column] = indices[int(record.x[column])]
+            except (*DAMAGE, IndexError):
+                raise damaged(self.path, number) from None
+            if not self._used or self._used[-1] is not header:
+                self._used.append(header)
+            applies = all(record.x[column] >= 0 for column in maps)
+            yield Stored(record if applies else None, entry, header, same_space)
+
+    def _first_options(self) -> Entry | None:
+        if self.ours is None or not self.ours.get("options"):
+            return None
+        stored = (entry["options"] for _, entry in copy.copy(self.lines) if entry.get("options"))
+        options = next(stored, None)
+        stored.close()
+        return options and {"options": options}
+
+    def warn(self, of_bounds: bool) -> None:
+        """Say what the records that have been read can't promise for our problem."""
+        if self.ours is None or not self._used:
+            return
+        if self.header is None:
+            warnings.warn(
+                f"The journal {self.path} has no header, so it can't be checked that its "
+                "evaluations belong to this problem.",
+                stacklevel=2,
+            )
+            return
+        headers.warn_of_code(self._used, self.ours, self.path)
+        headers.warn_of_options(self.header, self.ours, self.path)
+        if of_bounds:
+            headers.warn_of_bounds(self.header, self.ours, self.path)

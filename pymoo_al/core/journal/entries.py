@@ -1,0 +1,120 @@
+"""The JSON objects of a journal file: headers, and one record for each evaluation."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.journal.memory import Journal
+
+VERSION = 2
+FORMAT = "pymoo_al journal"
+SIZES = ("n_var", "n_ieq_constr", "n_eq_constr")
+DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError)  # from a bad entry
+MOST_ORDERS = 24  # of the names in "outputs", tried on a line that another program wrote anew
+
+Entry = dict[str, Any]
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+class Record(NamedTuple):
+    x: Array  # (n_var,)
+    values: Array  # (n_values,)
+    gradients: Array | None  # (n_values, n_var)
+    extras: dict[str, Any]
+    error: str | None
+
+
+def body_of(entry: Entry) -> str:
+    """The text of a line, up to its checksum."""
+    return _encode(entry)[:-1]
+
+
+def plain(array: Array) -> Any:
+    """As lists. JSON has no NaN or infinity, so they are the strings "nan", "inf" and "-inf"."""
+    if array.dtype.kind != "f" or (finite := np.isfinite(array)).all():
+        return array.tolist()
+    mixed = array.astype(object)
+    mixed[~finite] = array[~finite].astype(str).astype(object)
+    return mixed.tolist()
+
+
+def plain_option(option: Any) -> Any:
+    """Text or a finite number as JSON gives it back, and None for any other option."""
+    option = option.item() if isinstance(option, np.generic) else option
+    if isinstance(option, float) and math.isfinite(option):
+        return int(option) if option.is_integer() else float(option)
+    return json.loads(json.dumps(option)) if isinstance(option, str | int) else None
+
+
+def record_entry(journal: Journal, row: int, n_ieq: int) -> Entry:
+    f, *rest = plain(journal.values[row])
+    entry = {"x": journal.points([row])[0].tolist(), "f": f, "g": rest[:n_ieq], "h": rest[n_ieq:]}
+    if (gradients := journal.gradients(row)) is not None:
+        entry["gradients"] = plain(gradients)
+    outputs = {}
+    for name, value in journal.extras.get(row, {}).items():
+        with contextlib.suppress(ValueError, TypeError):  # it is no array
+            if (array := np.asarray(value)).dtype.kind in "biufU":
+                outputs[str(name)] = plain(
+                    array.astype(float) if array.dtype.kind == "f" else array
+                )
+    if outputs:
+        entry["outputs"] = dict(sorted(outputs.items()))
+    if row in journal.errors:
+        entry["error"] = journal.errors[row]
+    return entry
+
+
+def read_record(entry: Entry, header: Entry) -> Record:
+    if [len(entry[name]) for name in "xgh"] != [header[name] for name in SIZES]:
+        raise ValueError("a list has the wrong length")
+    x = np.array(entry["x"], dtype=float).reshape(header["n_var"])
+    values = np.array([float(entry["f"]), *entry["g"], *entry["h"]], dtype=float)
+    gradients = entry.get("gradients")
+    if gradients is not None:
+        gradients = np.array(gradients, dtype=float).reshape(len(values), len(x))
+    extras = {name: _output(value) for name, value in entry.get("outputs", {}).items()}
+    return Record(x, values, gradients, extras, entry.get("error"))
+
+
+def _output(value: Any) -> Any:
+    """Floats where that is possible, as pymoo returns them, and otherwise text."""
+    try:
+        return np.array(value, dtype=float)[()]
+    except ValueError:
+        return np.array(value)[()]
+
+
+def as_first_written(entry: Entry) -> Iterator[Entry]:
+    """What an entry may have been before a JSON tool changed its keys' order or numbers' spelling.
+
+    The checksum then tells whether one of them is right.
+    """
+    if "format" in entry:
+        header = {"format": entry["format"]}
+        header |= {name: int(entry[name]) for name in ("version", "seed", *SIZES)}
+        header |= {name: _floats(entry[name]) for name in ("xl", "xu")}
+        header |= {k: entry[k] for k in ("discrete", "names", "options", "code") if k in entry}
+        if options := header.get("options"):
+            header["options"] = [each and [plain_option(o) for o in each] for each in options]
+        yield header
+        return
+    record = {k: _floats(entry[k]) for k in ("x", "f", "g", "h", "gradients") if k in entry}
+    error = {"error": entry["error"]} if "error" in entry else {}
+    if not (given := entry.get("outputs")):
+        yield record | error
+        return
+    floats = {name: plain(np.asarray(_output(value))) for name, value in given.items()}
+    for names in (sorted(given), *itertools.islice(itertools.permutations(given), MOST_ORDERS)):
+        for outputs in (given, floats):
+            yield record | {"outputs": {name: outputs[name] for name in names}} | error
+
+
+def _floats(value: Any) -> Any:
+    return plain(np.array(value, dtype=float))

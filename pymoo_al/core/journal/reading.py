@@ -1,0 +1,62 @@
+"""`read_journal`: a journal file as a pymoo population."""
+
+import os
+from typing import Any
+
+import numpy as np
+from pymoo.core.population import Population
+
+from pymoo_al.core import checks
+from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.individuals import population_of
+from pymoo_al.core.journal.contents import Contents
+from pymoo_al.core.journal.file import full_path
+from pymoo_al.core.journal.header import describe
+from pymoo_al.core.journal.memory import Batch
+from pymoo_al.core.space import Space
+
+
+def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1e-4) -> Population:
+    """Return the evaluations in a journal file, in its order, for warm starts, plots and tables.
+
+    Each individual has `X`, `F`, `G`, `H` and `CV`, any gradients and other outputs of the problem,
+    and `error`, the text of the exception, if one failed the point. The file is only read, so this
+    works during a run.
+
+    Args:
+        path: The file that `journal=` named.
+        problem: The problem, to get `X` in its own form: whole numbers, or dicts for `vars=`. A
+            point with an option that it no longer has is left out. Without it, `X` is a row of
+            floats as in the file, where a `Choice` is the index of its option.
+        eq_tol: An equality holds when |h| <= eq_tol.
+
+    Raises:
+        ValueError: If the file is damaged, is no journal, or belongs to another problem.
+    """
+    checks.check_path("path", path)
+    eq_tol, path = checks.check_number("eq_tol", eq_tol), full_path(path)
+    space = ours = None
+    if problem is not None:
+        checks.check_problem(problem)
+        space = Space(problem)
+        constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, eq_tol)
+        ours = describe(problem, space, constraints)
+    records = []
+    with open(path, "rb") as file:
+        contents = Contents(file, path, ours)
+        for record, _, header, _ in contents:
+            if record is not None and _has_its_options(record.x, ours):
+                records.append(record)
+                constraints = Constraints(header["n_ieq_constr"], header["n_eq_constr"], eq_tol)
+    contents.warn(of_bounds=False)
+    if not records:
+        return Population.empty()
+    X, values, *rest = zip(*records)
+    batch = Batch(np.array(X), np.array(values), *rest)
+    return population_of(batch, batch.X if space is None else space.decode(batch.X), constraints)
+
+
+def _has_its_options(x: np.ndarray, ours: dict[str, Any] | None) -> bool:
+    """A file that knows options only by position may have more of them than the problem."""
+    choices = (ours or {}).get("options") or ()
+    return all(not options or index < len(options) for index, options in zip(x, choices))

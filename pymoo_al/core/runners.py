@@ -1,0 +1,155 @@
+"""Runs the points of an elementwise problem, so that each has its own fate.
+
+pymoo drops a whole batch when one point raises, and gives no result until the last has finished.
+"""
+
+import contextlib
+import os
+import pickle
+import threading
+import time
+import traceback
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pymoo.parallelization import DaskParallelization, StarmapParallelization
+
+from pymoo_al.core.outputs import Outputs
+
+# What to call when a point's result reaches this process, by the token of its batch.
+_listeners: dict[tuple[int, str], Callable[["Result"], None]] = {}
+
+
+class Result(dict):
+    """One point's `out`. Its exception, if it raised one, comes back with it from a worker."""
+
+    error: BaseException | None = None
+    was_run = True
+    address: tuple | None = None  # the token of the batch, and the identity of the point
+
+    def __reduce__(self) -> tuple:
+        error, text = self.error, ""
+        if error is not None:
+            text = "".join(traceback.format_exception(error))
+            try:
+                pickle.loads(pickle.dumps(error))
+            except Exception:  # not every exception survives pickling
+                error = RuntimeError(f"{type(error).__name__}: {error}")
+        return _arrive, (dict(self), error, text, self.was_run, self.address)
+
+
+def _arrive(out: Outputs, error: Any, text: str, was_run: bool, address: tuple | None) -> Result:
+    """Unpickling is the one step that every pool takes as soon as a point is back."""
+    result = Result(out)
+    result.error, result.was_run, result.address = error, was_run, address
+    if error is not None:
+        error.__cause__ = RuntimeError(f"on a worker:\n{text}")
+    _announce(result)
+    return result
+
+
+def _announce(result: Result) -> None:
+    token = result.address and result.address[0]
+    if token and token[0] == os.getpid() and (listener := _listeners.get(token)):
+        listener(result)
+
+
+def run_point(function: Callable, x: Any) -> Result:
+    try:
+        return Result(function(x))
+    except Exception as error:
+        result = Result()
+        result.error = error
+        return result
+
+
+def identity_of(x: Any) -> Any:
+    """The same on every process. Dicts that differ only in unusual options share one."""
+    if isinstance(x, Mapping):
+        return tuple(v if isinstance(v, str | int | float) else None for v in x.values())
+    return np.asarray(x).tobytes()
+
+
+class _PointFunction:
+    """What a runner gets. It starts no point after the deadline, except the batch's first."""
+
+    def __init__(self, function: Callable, token: tuple, deadline: float, first: Any) -> None:
+        self.function, self.token, self.deadline, self.first = function, token, deadline, first
+
+    def __call__(self, x: Any) -> Result:
+        identity = identity_of(x)  # now, since the problem may overwrite its x
+        if time.time() < self.deadline or identity == self.first:
+            result = run_point(self.function, x)
+        else:
+            result = Result()
+            result.was_run = False
+        result.address = self.token, identity
+        _announce(result)
+        return result
+
+
+def run_on(
+    runner: Callable,
+    function: Callable,
+    X: Sequence,
+    deadline: float,
+    receive: Callable[[int, Result], None],
+    eagerly: bool,
+) -> None:
+    """Give the runner the whole batch, and `receive` each point's position and result once.
+
+    That happens as soon as the result is here, on any thread, but never on two at a time.
+    `eagerly` asks pymoo's runners for results one by one, where they would gather several.
+    """
+    identities = [identity_of(x) for x in X]
+    counts, lock, waiting = Counter(identities), threading.RLock(), set(range(len(X)))
+    positions = {identity: i for i, identity in enumerate(identities) if counts[identity] == 1}
+    failures: list[Exception] = []
+
+    def deliver(position: int | None, result: Result) -> None:
+        with lock:
+            if position in waiting:
+                waiting.remove(position)
+                try:
+                    receive(position, result)
+                except Exception as error:  # it would break the pool's own thread
+                    failures.append(error)
+
+    token = os.getpid(), uuid.uuid4().hex
+    guarded = _PointFunction(function, token, deadline, identities[0])
+    try:
+        _listeners[token] = lambda result: deliver(positions.get(result.address[1]), result)  # type: ignore[index]
+        for position, out in enumerate((_one_by_one(runner) if eagerly else runner)(guarded, X)):
+            deliver(position, out if isinstance(out, Result) else Result(out))
+        if waiting:
+            raise RuntimeError(f"The runner gave no result for {len(waiting)} of {len(X)} points.")
+    finally:
+        with lock:
+            waiting.clear()
+            _listeners.pop(token, None)
+            guarded.deadline, guarded.first = -np.inf, None  # for threads that are still at work
+    if failures:
+        raise failures[0]
+
+
+def _one_by_one(runner: Any) -> Callable[[Callable, Sequence], Iterable]:
+    if type(runner) is StarmapParallelization:
+        pool = getattr(getattr(runner, "starmap", None), "__self__", None)
+        if type(pool).__module__ == "multiprocessing.pool" and runner.starmap == pool.starmap:  # type: ignore[union-attr]
+            return lambda function, X: runner.starmap(function, [[x] for x in X], chunksize=1)
+    if type(runner) is DaskParallelization:
+        return lambda function, X: _as_completed([runner.client.submit(function, x) for x in X])
+    return runner
+
+
+def _as_completed(jobs: list) -> list:
+    from distributed import as_completed
+
+    results = {}
+    for job in as_completed(jobs, loop=jobs[0].client.loop):
+        with contextlib.suppress(Exception):  # raised below, once the other points are here
+            results[job.key] = job.result()
+    return [results[job.key] if job.key in results else job.result() for job in jobs]

@@ -1,0 +1,65 @@
+"""The sentences of a result's `message` that say what was found, and at what cost."""
+
+import numpy as np
+
+from pymoo_al.core.feasibility import WORST
+from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL
+from pymoo_al.core.ledger import Ledger
+from pymoo_al.core.outputs import is_skipped
+from pymoo_al.core.request import RETRY
+
+MOST_NAMED = 8  # violated constraints in a message
+
+
+def verdict(ledger: Ledger, first_error: str | None) -> list[str]:
+    found = "X is the best feasible point found." if ledger.feasible else _violations(ledger)
+    return [found, *_failures(ledger, first_error), *_sources(ledger), *ledger.notes]
+
+
+def _violations(ledger: Ledger) -> str:
+    if ledger.best_rank == WORST:
+        return "No feasible point was found."
+    constraints = ledger.constraints
+    excess = constraints.excess(ledger.journal.values[ledger.best_row])
+    worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
+    named = [f"{constraints.label(i)} by {excess[i]:.4g}" for i in worst_first[:MOST_NAMED]]
+    if len(worst_first) > MOST_NAMED:
+        named.append(f"and {len(worst_first) - MOST_NAMED} more")
+    return f"No feasible point was found: the least infeasible one violates {', '.join(named)}."
+
+
+def _failures(ledger: Ledger, first_error: str | None) -> list[str]:
+    journal, sentences = ledger.journal, []
+    values = journal.values[journal.n_free :]
+    incomplete = values[~np.isfinite(values).all(1)]
+    n_skipped = int(is_skipped(ledger.constraints, incomplete).sum())
+    errors = [text for row, text in journal.errors.items() if row < len(journal)]
+    if n_failed := len(incomplete) - n_skipped:
+        first_error = next((text for text in errors if text != FATAL), first_error)
+        cause = f"NaN, inf or an exception, first {first_error}" if first_error else "NaN or inf"
+        sentences.append(f"{n_failed} of {len(values)} evaluations failed ({cause}).")
+    if n_fatal := errors.count(FATAL):
+        what = f"{DEATHS_TO_BLAME} runs died"
+        sentences.append(f"That includes {n_fatal} at which {what}. {RETRY}")
+    if n_skipped:
+        sentences.append(
+            f"{n_skipped} of {len(values)} evaluations were skipped (a constraint was violated, "
+            "and other outputs were left out)."
+        )
+    for name, part in zip("FGH", ledger.constraints.split(values)):
+        if part.size and (part == np.inf).all():
+            sentences.append(f'out["{name}"] was always inf: does the problem set it?')
+    return sentences
+
+
+def _sources(ledger: Ledger) -> list[str]:
+    journal, sentences = ledger.journal, []
+    sources = {"sampling": ((0, journal.n_free),), "the journal file": journal.from_file}
+    for source, ranges in sources.items():
+        if count := sum(stop - start for start, stop in ranges):
+            answer = ""
+            if ledger.best_rank != WORST:
+                did = any(start <= ledger.best_row < stop for start, stop in ranges)
+                answer = ", and so did the answer" if did else ", but the answer did not"
+            sentences.append(f"{count} evaluation{'s' * (count > 1)} came from {source}{answer}.")
+    return sentences
