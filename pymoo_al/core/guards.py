@@ -16,7 +16,7 @@ import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.outputs import DECLARED_BY, STANDARD, Outputs, as_vector
+from pymoo_al.core.outputs import DECLARED_BY, STANDARD, Outputs, as_vector, boxed, shape_of
 from pymoo_al.core.runners import Result, identity_of, run_on, run_point
 
 STEPS = ("evaluate", "do", "_evaluate_elementwise")  # from a batch down to its runner
@@ -110,8 +110,8 @@ class Call:
         unset = {k for k, by in DECLARED_BY.items() if out.get(k) is None and getattr(problem, by)}
         self.unset = unset if self.unset is None else self.unset & unset
         for name in out.keys() - STANDARD:
-            if isinstance(out[name], list | tuple) and _shape(out[name]) is None:
-                out[name] = np.array([_boxed(row) for row in out[name]])
+            if isinstance(out[name], list | tuple) and shape_of(out[name]) is None:
+                out[name] = np.array([boxed(row) for row in out[name]])
         return format_dict(out, *more)
 
     def _run(self, problem: Any, runner: Callable, function: Callable, X: Any) -> Any:
@@ -177,27 +177,13 @@ def _stackable(outputs: list[Outputs]) -> list[Outputs]:
         given = [out[name] for out in outputs if name in out]
         if name in DECLARED_BY and len(given) == len(outputs):
             continue
-        shapes = {_shape(value) for value in given}
+        shapes = {shape_of(value) for value in given}
         if name not in STANDARD and (len(shapes) > 1 or None in shapes):
             for out in outputs:
-                out[name] = _boxed(out.get(name))
+                out[name] = boxed(out.get(name))
         elif len(given) < len(outputs):
             # inf is pymoo's mark for a value that is not set, and replace_nan_values_by spares it.
             filler = np.full(shapes.pop() or (), np.inf if name in STANDARD else np.nan)
             for out in outputs:
                 out.setdefault(name, filler)
     return outputs
-
-
-def _shape(value: Any) -> tuple[int, ...] | None:
-    try:
-        return np.shape(value)
-    except ValueError:  # ragged
-        return None
-
-
-def _boxed(value: Any) -> Array:
-    """A single item to numpy, whatever it holds."""
-    box = np.empty((), dtype=object)
-    box[()] = value if _shape(value) in (None, ()) else np.asarray(value)
-    return box

@@ -22,8 +22,8 @@ def sizes_of(constraints: Constraints) -> dict[str, int]:
 def is_skipped(constraints: Constraints, V: Array) -> Array:
     """Which rows lack an output, and violate a constraint that they do report.
 
-    pymoo returns inf for an output that was never set, so inf is missing just as NaN is. But -inf is
-    a value, and marks a failure.
+    pymoo returns inf for an output that was never set, so inf is missing just as NaN is. But -inf
+    is a value, and marks a failure.
     """
     given = np.isfinite(V)
     violates = constraints.excess(np.where(given, V, 0.0)).any(-1)
@@ -59,7 +59,7 @@ def batch_of(X: Array, out: Outputs, sizes: dict[str, int], use_gradients: bool)
         gradients = [None if lacks.all() else J for J, lacks in zip(slopes, missing)]
     if not out.keys() <= STANDARD:
         others = [name for name in out if name not in STANDARD and _length(out[name]) == count]
-        extras = [{name: out[name][i] for name in others} for i in range(count)]
+        extras = [{name: _unboxed(out[name][i]) for name in others} for i in range(count)]
     return Batch(X, values, gradients, extras)
 
 
@@ -78,3 +78,21 @@ def _stack(
 
 def _length(rows: Any) -> int | None:
     return len(rows) if isinstance(rows, list) or np.ndim(rows) else None
+
+
+def boxed(value: Any) -> Array:
+    """A single item to numpy, whatever it holds, so that pymoo can stack outputs of any shapes."""
+    box = np.empty((), dtype=object)
+    box[()] = value if shape_of(value) in (None, ()) else np.asarray(value)
+    return box
+
+
+def _unboxed(value: Any) -> Any:
+    return value[()] if isinstance(value, np.ndarray) and not value.ndim else value
+
+
+def shape_of(value: Any) -> tuple[int, ...] | None:
+    try:
+        return np.shape(value)
+    except ValueError:  # ragged
+        return None

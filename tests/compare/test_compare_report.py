@@ -92,3 +92,19 @@ def test_importing_loads_neither_matplotlib_nor_dask():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "pymoo_al.compare" in loaded
     assert not {"matplotlib", "dask", "distributed"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", ["# mine", "> mine", "- mine", "1. mine"])
+def test_a_name_does_not_start_a_block_of_markdown(name):
+    run = report_on("a").runs[0] | {"algorithm": name, "error": "OSError: no licence"}
+    note = Comparison([run]).to_markdown().splitlines()[-1]
+    assert note.replace("\\", "").startswith(f"- {name} crashed") and "\\" in note[:4]
+
+
+def test_a_text_that_cannot_be_encoded_is_still_saved_under_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    report = Comparison([report_on("a").runs[0] | {"error": "OSError: caf\udce9.dat"}])
+    report.to_markdown("~/table.md")
+    assert "caf\\udce9.dat" in (tmp_path / "table.md").read_text()
+    assert report.to_csv("~/table.csv").encode() == (tmp_path / "table.csv").read_bytes()

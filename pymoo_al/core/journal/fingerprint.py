@@ -68,7 +68,8 @@ class _Walk:
             return False
         path = getattr(sys.modules.get(module), "__file__", None) or ""
         is_library = path.startswith(_LIBRARIES) or "-packages" in path
-        return package == self.package or not (is_library or package in sys.stdlib_module_names)
+        is_library = is_library or package in sys.stdlib_module_names
+        return package in (self.package, "__main__") or not is_library
 
     def _visit(self, value: Any, name: str = "", depth: int = 2) -> None:
         if value is None or id(value) in self.functions or id(value) in self.holders:
