@@ -1,7 +1,6 @@
 """`AugLag`: the outer algorithm, put together from an inner one, a Lagrangian and a search."""
 
 import copy
-import math
 import os
 from typing import Any
 
@@ -16,7 +15,6 @@ from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.operators import sampling_of
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
-from pymoo_al.papers.loop import PaperLoop as PublishedLoop
 
 
 class AugLag(Driver):
@@ -72,7 +70,6 @@ class AugLag(Driver):
         self.inner, self.lagrangian = copy.deepcopy(inner), lagrangian
         self.local_search, self.x0 = local_search, copy.deepcopy(x0)
         self.batch_size = None if batch_size is None else check_count("batch_size", batch_size)
-        self._published: PublishedLoop | None = None
 
     def _check(self, space: Space) -> None:
         self._start = None if self.x0 is None else space.read_start(self.x0)
@@ -87,15 +84,4 @@ class AugLag(Driver):
         inner = Inner(self.inner, self.problem, context.space)
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
         parts = (context, inner, self.lagrangian, self.local_search, self._start)
-        return (
-            self._scheduler(*parts).search()
-            if self._published is None
-            else self._published.search(*parts)
-        )
-
-    def _as_published(self, loop: PublishedLoop) -> Any:
-        if self.batch_size is not None:
-            raise ValueError("The published methods have no batch_size: set pop_size instead.")
-        self._published = loop
-        self._max_evals = math.inf  # the loop has limits of its own
-        return self
+        return self._scheduler(*parts).search()
