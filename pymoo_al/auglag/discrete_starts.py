@@ -13,6 +13,8 @@ from pymoo_al.local.discrete.lattice import Lattice
 @dataclass(frozen=True)
 class Options:
     redrawn: float = 0.25  # the share of the variables that a redraw changes
+    one_level: float = 0.4  # the share of hops to the next level; the rest are of any scale
+    two_moved: float = 0.4  # the share of hops that move two variables
     hop_radius: float = 0.25  # of the first step after a hop, as a share of the box
     redraw_radius: float = 0.5
 
@@ -31,6 +33,7 @@ class DiscreteStarts:
         self.context, self.rng, self.lattice = context, context.rng, Lattice(context.space)
         self._costs = dict.fromkeys(("fresh", "hop", "redraw"), 0.0)
         self._gains = dict.fromkeys(self._costs, 0)
+        self._step, self._repeat = np.zeros(self.lattice.n), False  # of the last hop
 
     def next(self) -> Start:
         best, kind = self.context.best, "fresh"
@@ -50,6 +53,7 @@ class DiscreteStarts:
             is_first = sum(self._costs.values()) <= 1  # which gains whatever it finds
             self._costs[kind] += cost
             self._gains[kind] += gained and not is_first
+            self._repeat |= gained and kind == "hop"
 
     def _fresh(self, central: bool = False) -> Array:
         space, lattice = self.context.space, self.lattice
@@ -62,15 +66,21 @@ class DiscreteStarts:
     def _hop(self, x: Array) -> Array:
         rng, lattice = self.rng, self.lattice
         levels = lattice.levels(x)
-        for j in rng.permutation(lattice.n)[: rng.integers(1, 3)]:
+        if self._repeat:  # a hop that paid may have set out along a valley
+            self._repeat = False
+            return lattice.place(x, np.clip(levels + self._step, 0, lattice.top)[None])[0]
+        self._step = np.zeros(lattice.n)
+        n_moved = 1 + (lattice.n > 2 and rng.random() < OPTIONS.two_moved)
+        for j in rng.permutation(lattice.n)[:n_moved]:
             top = lattice.top[j]
             if lattice.labelled[j]:
-                levels[j] = (levels[j] + rng.integers(1, top + 1)) % (top + 1)
-            else:
-                step = rng.choice([-1, 1]) * np.floor((1 + top / 2) ** rng.random())
-                inside = 0 <= levels[j] + step <= top
-                levels[j] = np.clip(levels[j] + (step if inside else -step), 0, top)
-        return lattice.place(x, levels[None])[0]
+                self._step[j] = (levels[j] + rng.integers(1, top + 1)) % (top + 1) - levels[j]
+                continue
+            room = (-levels[j], top - levels[j])
+            end = rng.choice([way for way in room if way])
+            length = 1 if rng.random() < OPTIONS.one_level else (1 + abs(end)) ** rng.random()
+            self._step[j] = np.sign(end) * min(np.ceil(length), abs(end))
+        return lattice.place(x, (levels + self._step)[None])[0]
 
     def _redraw(self, x: Array) -> Array:
         redrawn = self.rng.random(len(x)) < OPTIONS.redrawn

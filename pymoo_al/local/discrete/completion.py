@@ -1,7 +1,6 @@
 """Completes an assignment: optimises the real variables with it held, if there are any."""
 
 from collections import Counter
-from functools import partial
 
 import numpy as np
 
@@ -35,25 +34,46 @@ class Completion:
         self._requests[key] += 1
         known = self._known.get(key)
         is_due = anew or self._requests[key] in OPTIONS.repeats
-        if known and not is_due and (not known.prediction or _is_beaten(known, cutoff)):
+        if known and not is_due and (not known.prediction or self._is_decided(known, cutoff)):
             return known
         V = yield X
         merits = np.column_stack([V[:, 0], context.constraints.excess(V)]) @ weights
         x = X[np.nan_to_num(merits, nan=np.inf).argmin()]
-        search = self.continuous.search(
-            x, merit, OPTIONS.radius, partial(_is_beaten, cutoff=cutoff)
-        )
-        if (found := (yield from search)) is None:
+        reports: list[Found] = []
+
+        def monitor(so_far: Found) -> bool:
+            reports[:] = [so_far]
+            return self._is_decided(so_far, cutoff)
+
+        if (found := (yield from self.continuous.search(x, merit, 1.0, monitor))) is None:
             return known
+        if found.prediction and not _is_beaten(found, cutoff):
+            found = found._replace(point=reports[0].point)  # the iterate may be just infeasible
         self.work += found.work
         rank = context.constraints.rank
         if not known or known.prediction or rank(found.point.values) < rank(known.point.values):
             self._known[key] = found
         return found
 
+    def polish(self, rough: Found, merit: Merit) -> Search[Found]:
+        """Finish a search that was cut off."""
+        found = (
+            yield from self.continuous.search(rough.point.x, merit, OPTIONS.polish_radius)
+        ) or rough
+        self._known[self.lattice.levels(found.point.x).tobytes()] = found
+        return found
+
+    def _is_decided(self, so_far: Found, cutoff: float) -> bool:
+        """Whether the search is bound to lose, or near enough to its end for a comparison."""
+        if (p := so_far.prediction) is None:
+            return False
+        if not (p.is_final or (p.is_interior and p.x_error < OPTIONS.nearly_there)):
+            return False
+        violation, f = self.context.constraints.rank(so_far.point.values)
+        left = f - p.f + OPTIONS.caution * p.f_error
+        return _is_beaten(so_far, cutoff) or (violation == 0 and left < OPTIONS.rough * abs(f))
+
 
 def _is_beaten(so_far: Found, cutoff: float) -> bool:
-    if (p := so_far.prediction) is None:
-        return False
-    is_sure = p.is_final or (p.is_interior and p.x_error < OPTIONS.nearly_there)
-    return is_sure and p.f - OPTIONS.caution * p.f_error > cutoff + p.resolution
+    p = so_far.prediction
+    return p is not None and p.f - OPTIONS.caution * p.f_error > cutoff + p.resolution

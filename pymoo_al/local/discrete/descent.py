@@ -11,6 +11,8 @@ It never evaluates a fraction. Slopes from neighbouring levels are the idea of M
 Lehmann and Schittkowski, Mathematical Programming Computation 4, 2012).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymoo_al.core.arrays import Array
@@ -63,7 +65,7 @@ class Descent:
             weights = 1 / subproblem.scales[: self.context.constraints.n_values]
             trial = yield from self._try(x, weights)
             if trial and (not self._settled or self._is_better(trial.point, weights)):
-                self.found = trial._replace(prediction=None)
+                self.found = trial
                 if monitor:
                     monitor(self.found)
                 if ends.get(self.lattice.levels(trial.point.x).tobytes()) == self.rank:
@@ -94,8 +96,17 @@ class Descent:
         elif self.region.held.any():
             self.region = self.region.released()
         elif not self._audited and self.rank <= self.context.best_rank:
+            if self.found.prediction:
+                self.found = yield from self.completion.polish(self.found, self.merit)
+                self.model = self.model.moved_to(self.found.point)
             self.model = yield from self.measurement.audit(self.model, self.region.windows)
             self._audited = True
+        elif self.completion.has_reals and self._audited and not self.region.optimistic:
+            # The tangent of a curved equality can cross a bound that the curve never reaches.
+            structure = self.measurement.structure
+            curved = structure.mispredicted.copy()
+            curved[: 1 + self.context.constraints.n_ieq] = False
+            self.region = replace(self.region, beyond=OPTIONS.beyond * structure.suspects(curved))
         else:
             return False
         self._rejections, self.region = 0, self.region.unlimited()
@@ -109,9 +120,10 @@ class Descent:
         self._tried = np.vstack([self._tried, levels])
         if ((repaired := self.lattice.levels(X[:1])) != levels).any():
             self._tried = np.vstack([self._tried, repaired])
-        anew = not self._settled and bool((levels == self.model.levels).all())
         cutoff = self.rank[1] if self._settled and self.rank[0] == 0 else np.inf
-        return (yield from self.completion.complete(X, weights, self.merit, cutoff, anew))
+        return (
+            yield from self.completion.complete(X, weights, self.merit, cutoff, not self._settled)
+        )
 
     def _is_better(self, trial: Point, weights: Array) -> bool:
         """By the weighted violation, and then by f."""

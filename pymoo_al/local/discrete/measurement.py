@@ -57,12 +57,12 @@ class Measurement:
             and not self._pairs()
         ):
             wanted = wanted & (point.x != old.point.x)
-        return (yield from self._measure(model, wanted, windows))
+        return (yield from self._measure(model, wanted, windows, point.x - old.point.x))
 
     def tangent(self, old: Model, point: Point) -> Search[Model]:
         """New slopes for the reals, with the old profiles."""
         wanted = self.structure.suspects(self.judge(old, point))
-        return (yield from self._probes.slopes(old.moved_to(point), wanted))
+        return (yield from self._probes.slopes(old.moved_to(point), wanted, point.x - old.point.x))
 
     def judge(self, model: Model, point: Point) -> Array:
         """A mask of the rows that the model gets wrong at a point."""
@@ -70,10 +70,12 @@ class Measurement:
         self.structure.mispredicted |= wrong
         return wrong
 
-    def _measure(self, model: Model, wanted: Array, windows: Array) -> Search[Model]:
+    def _measure(
+        self, model: Model, wanted: Array, windows: Array, step: Array | None = None
+    ) -> Search[Model]:
         if not wanted.any():
             return model
-        model = yield from self._probes.slopes(model, wanted)
+        model = yield from self._probes.slopes(model, wanted, step)
         model = yield from self._probes.profiles(model, wanted, windows)
         model = replace(model, stale=model.stale & ~wanted)
         if (pairs := self._pairs()) and not model.stale.any():

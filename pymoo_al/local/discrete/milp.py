@@ -57,8 +57,10 @@ def _add_moves(program: Program, moves: Moves, interpolated: list[int]) -> Array
             whole = program.add_columns(1, 0.0, min(offsets[0], 0), max(offsets[-1], 0), True)
             program.add_rows(np.append(block, whole), np.append(offsets, -1.0), 0.0, 0.0)
         blocks.append(block)
-    shares = np.abs(moves.room) / moves.context.space.width[moves.reals]
-    blocks.append(program.add_columns(len(shares), OPTIONS.proximal * shares, 0.0, 1.0, False))
+    for i in np.unique(moves.reals):
+        shares = np.abs(moves.shifts[moves.reals == i]) / moves.context.space.width[i]
+        blocks.append(program.add_columns(len(shares), OPTIONS.proximal * shares, 0.0, 1.0, False))
+        program.add_rows(blocks[-1], np.ones(len(shares)), -np.inf, 1.0)
     return np.concatenate(blocks)
 
 

@@ -1,7 +1,7 @@
 """The unknowns of the subproblem, in which every separable model is linear.
 
-There is a weight in [0, 1] for each level that a discrete variable may go to, and then two for
-each real variable: the share of the way to its upper bound, and of the way to its lower one.
+There is a weight in [0, 1] for each level that a discrete variable may go to, and then for each of
+some moves of each real variable. The weights of one variable add up to at most 1.
 """
 
 import numpy as np
@@ -9,13 +9,14 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context
 from pymoo_al.local.discrete.model import Model
+from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.region import Region
 
 
 class Moves:
     def __init__(self, context: Context, model: Model, region: Region) -> None:
         self.context, self.model = context, model
-        lattice, space, x = model.lattice, context.space, model.point.x
+        lattice, space = model.lattice, context.space
         self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~region.held)}
         self.targets = {j: levels for j, levels in self.targets.items() if len(levels)}
         counts = [len(levels) for levels in self.targets.values()]
@@ -28,9 +29,20 @@ class Moves:
         assignments[np.arange(len(self.owners)), self.owners] = self.levels
         self.steps = lattice.steps(assignments, model.levels).sum(1)  # in coordinates
         reals = np.flatnonzero(~space.discrete & (space.width > 0))
-        self.reals = np.tile(reals, 2)
-        self.room = np.append((space.xu - x)[reals], (space.xl - x)[reals])
+        shifts = [self._shifts(i, region) for i in reals]
+        self.reals = np.repeat(reals, [len(own) for own in shifts])
+        self.shifts = np.concatenate([np.empty(0), *shifts])
+        self.curvatures = model.curvatures * (not region.optimistic)
         self.n_discrete, self.n = len(self.owners), len(self.owners) + len(self.reals)
+
+    def _shifts(self, i: int, region: Region) -> Array:
+        """To each bound, and part of the way if that is needed to follow a curve."""
+        space, model = self.context.space, self.model
+        room = np.array([space.xl[i], space.xu[i]]) - model.point.x[i]
+        if region.beyond is not None:
+            return room + region.beyond[i] * space.width[i] * np.array([-1, 1])
+        n_shares = OPTIONS.real_breakpoints if model.curvatures[:, i].any() else 1
+        return np.outer(room[room != 0], 0.5 ** np.arange(n_shares)).ravel()
 
     def _targets(self, j: int, region: Region) -> Array:
         model, top = self.model, self.model.lattice.top[j]
@@ -45,7 +57,9 @@ class Moves:
         for j, levels in self.targets.items():
             changes = model.changes(j, np.append(levels, self.model.levels[j]))
             blocks.append((changes[:-1] - changes[-1]).T)
-        A = np.hstack([*blocks, model.slopes[:, self.reals] * self.room])
+        A = np.hstack([*blocks, model.slopes[:, self.reals] * self.shifts])
+        if model is self.model:
+            A[:, self.n_discrete :] += self.curvatures[:, self.reals] * self.shifts**2
         constant, constraints = (
             model.predict(self.model.point.x[None])[0][0],
             self.context.constraints,
@@ -61,7 +75,7 @@ class Moves:
 
     def point(self, weights: Array) -> Array:
         model, x = self.model, self.model.point.x.copy()
-        np.add.at(x, self.reals, weights[self.n_discrete :] * self.room)
+        np.add.at(x, self.reals, weights[self.n_discrete :] * self.shifts)
         step = np.bincount(self.owners, weights[: self.n_discrete] * self.offsets, model.lattice.n)
         return self.context.space.clip(model.lattice.place(x, model.levels + np.round(step)[None]))[
             0

@@ -17,6 +17,11 @@ class Options:
     most_pairs: int = 300  # those that are measured once, if the rows look quadratic
     most_cross_terms: float = 2e6  # numbers to store
 
+    least_secant: float = 1e-4  # share of the box; over less, slopes change by their errors
+    secant_share: float = 0.1  # of the longest move; a shorter one mostly shows cross terms
+    real_breakpoints: int = 6  # on each side, each at half the distance of the last
+    beyond: float = 0.5
+
     # Tabu search
     chains: int = 4
     tabu_steps: int = 8  # for each variable
@@ -40,9 +45,10 @@ class Options:
     most_excluded: int = 100  # likewise
 
     # The search over the reals, for one assignment
-    radius: float = 0.99  # below 1, it starts with the curvature of the best minimum
     repeats: tuple[int, ...] = (4, 16, 64, 256)  # the requests at which it is made again
     nearly_there: float = 0.3  # share of the box: the longest step that predicts its minimum
+    rough: float = 1e-5  # relative accuracy of f that is enough to compare assignments
+    polish_radius: float = 0.01  # share of the box
     caution: float = 2.0  # it may yet gain this many times its predicted reduction
 
     # The descent

@@ -22,8 +22,8 @@ class Probes:
         self.context, self.lattice, self.structure = context, lattice, structure
         self.first = True  # so there is no earlier measurement to compare with
 
-    def slopes(self, model: Model, wanted: Array) -> Search[Model]:
-        """Of the real variables in a mask (n_var,)."""
+    def slopes(self, model: Model, wanted: Array, step: Array | None = None) -> Search[Model]:
+        """Of the real variables in a mask (n_var,). `step` led here from where they were last."""
         box, point = UnitBox(self.context, model.point.x), model.point
         if not len(own := np.flatnonzero(wanted[box.movable])):
             return model
@@ -35,12 +35,24 @@ class Probes:
         columns, slopes = box.movable[own], model.slopes.copy()
         slopes[:, columns] = J / box.width[own]
         self.structure.pattern[:, columns] |= J != 0
+        rounding = OPTIONS.rounding * np.abs(point.values)[:, None] / steps[own]
+        change = J - model.slopes[:, columns] * box.width[own]
+        unchanged = np.abs(change) <= OPTIONS.exact_slope * np.abs(J) + rounding
         if not self.first:
-            rounding = OPTIONS.rounding * np.abs(point.values)[:, None] / steps[own]
-            change = np.abs(J - model.slopes[:, columns] * box.width[own])
-            unchanged = change <= OPTIONS.exact_slope * np.abs(J) + rounding
             self.structure.note_effect(columns, unchanged.all(0))
-        return replace(model, slopes=slopes)
+        if step is None:
+            return replace(model, slopes=slopes)
+        curvatures = model.curvatures.copy()
+        convex = slice(1 + self.context.constraints.n_ieq)
+        curvatures[convex, columns] = (
+            _secant_curvatures(
+                curvatures[convex, columns] * box.width[own] ** 2,
+                np.where(unchanged, 0.0, change)[convex],
+                step[columns] / box.width[own],
+            )
+            / box.width[own] ** 2
+        )
+        return replace(model, slopes=slopes, curvatures=curvatures)
 
     def profiles(self, model: Model, wanted: Array, windows: Array) -> Search[Model]:
         """Of the discrete variables in a mask (n_var,)."""
@@ -104,5 +116,16 @@ class Probes:
         curve = parabola(lattice.coordinates(j, level), at, changes, error)
         if len(at) < 2:
             return curve
-        self.structure.note_bend(lattice.columns[j], curve.bend)
-        return with_hyperbolas(curve, at, changes, self.structure.cubic | (j in lattice.sizes))
+        bent = self.structure.note_bend(lattice.columns[j], curve.bend)
+        return with_hyperbolas(curve, at, changes, bent | (j in lattice.sizes))
+
+
+def _secant_curvatures(old: Array, change: Array, step: Array) -> Array:
+    """A diagonal from the change in the slopes (rows, n) over a step (n,), all in the unit box.
+
+    Cross terms can feign any diagonal entry, so together they may not exceed what the step met.
+    """
+    moved = np.abs(step) > max(OPTIONS.least_secant, OPTIONS.secant_share * np.abs(step).max())
+    new = np.where(moved, np.maximum(change / (2 * step), 0), 0.0)
+    share = np.nan_to_num(np.clip((change @ step / 2) / (new @ step**2), 0, 1))
+    return np.where(moved, share[:, None] * new, old)

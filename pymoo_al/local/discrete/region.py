@@ -14,6 +14,12 @@ class Region:
     held: Array  # (n,) the variables that may not move at all
     counted: Array  # (n,) the variables whose moves count towards the total
     total: float = np.inf
+    # (n_var,): the share of the box by which each real may pass its bounds. None heeds curvature.
+    beyond: Array | None = None
+
+    @property
+    def optimistic(self) -> bool:
+        return self.beyond is not None
 
     def shrunk(self, distances: Array, suspects: Array, limit_total: bool) -> "Region":
         """After a rejected step. Only the variables that may be to blame are held back."""
@@ -22,12 +28,13 @@ class Region:
         if not limit_total or distances[suspects].max(initial=0) > 1:
             return replace(self, windows=windows)
         counted = self.counted | suspects
-        return Region(windows, self.held, counted, max(np.ceil(distances[counted].sum() / 2), 2))
+        total = max(np.ceil(distances[counted].sum() / 2), 2)
+        return replace(self, windows=windows, counted=counted, total=total)
 
     def grown(self, distances: Array, top: Array) -> "Region":
         """After an accepted step."""
         windows = np.where(distances >= self.windows, 2 * self.windows, self.windows)
-        return replace(self, windows=np.minimum(windows, top), total=2 * self.total)
+        return replace(self, windows=np.minimum(windows, top), total=2 * self.total, beyond=None)
 
     def released(self) -> "Region":
         return replace(self, held=np.zeros_like(self.held))

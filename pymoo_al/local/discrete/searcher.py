@@ -43,6 +43,7 @@ class DiscreteSearcher(Searcher):
             descent = yield from self._descend(start, merit, region, monitor)
             n_subproblems = descent.n_subproblems
             found = descent.found._replace(
+                prediction=None,
                 stalled=descent.found.stalled or descent.rank[0] > 0,
                 work=completion.work - work + OPTIONS.work * n_subproblems,
             )

@@ -64,7 +64,7 @@ class Subproblem:
         moves, region = self.moves, self.region
         if region.total == np.inf:
             return self.constant, self.A, self.rows
-        counted = np.append(moves.distances * region.counted[moves.owners], 0 * moves.room)
+        counted = np.append(moves.distances * region.counted[moves.owners], 0 * moves.shifts)
         constant, rows = np.append(self.constant, -region.total), np.append(self.rows, -1)
         return constant, np.vstack([self.A, counted]), rows
 
