@@ -35,6 +35,8 @@ class PopulationConstants:
     extent_progress: float = 0.5  # and the extent
     alone: RestartRule = RestartRule(1e-9, 1e-8, 25, 4)
     polished: RestartRule = RestartRule(1e-4, 3e-3, 12, 0)  # local searches supply the last digits
+    # A local search could not confirm its end, but the population has not caught up with it.
+    beaten: RestartRule = RestartRule(1e-4, 3e-3, 12, 4)
 
 
 CONSTANTS = PopulationConstants()
@@ -53,14 +55,18 @@ class GuidedPopulation:
         self.n_runs = 0
         self.age = 0  # points that this run has asked for
         self.finished = True  # whether the next generation is the first of a new run
-        self.is_polished = False
+        # Whether the last local search from the best member ended at a minimum; None before any.
+        self.is_polished: bool | None = None
+        self._own_best = WORST  # the last best point of the whole search that a generation found
 
     def generation(self) -> Search[None]:
         if self.finished:
             yield from self._restart()
             return
-        solver = self.solver
+        solver, best_before = self.solver, self.context.best_rank
         yield from solver.generation(self.terms.value)
+        if self.context.best_rank < best_before:
+            self._own_best = self.context.best_rank
         self.age += len(solver.X)
         self._recent.append(solver.V)
         n_var = self.context.space.n_var
@@ -106,14 +112,20 @@ class GuidedPopulation:
             more = {"step": "population", **terms.details()}
             self.context.record(elite[0], terms.penalty, terms.multipliers, **more)
 
+    def _restart_rule(self) -> RestartRule:
+        if self.is_polished:
+            return CONSTANTS.polished
+        is_beaten = self.is_polished is not None and self.context.best_rank < self._own_best
+        return CONSTANTS.beaten if is_beaten else CONSTANTS.alone
+
     def _has_stalled(self) -> bool:
         """The merit keeps changing, so progress is a better point or a tighter population."""
-        rule, extent = CONSTANTS.polished if self.is_polished else CONSTANTS.alone, self.extent()
+        rule, extent = self._restart_rule(), self.extent()
         violation, f = rank = self.context.constraints.best(self.solver.V)[1]
         least, best_f = self._best_rank
         lower = violation == 0 and f < best_f - rule.least_gain * min(self._f_spread, abs(f))
         self._n_stalled += 1
-        tighter = extent < CONSTANTS.extent_progress * self._extent
+        tighter = rule.collapsed <= extent < CONSTANTS.extent_progress * self._extent
         if lower or tighter or violation < CONSTANTS.violation_progress * least:
             self._n_stalled, self._extent = 0, min(extent, self._extent)
             self._best_rank = min(rank, self._best_rank)

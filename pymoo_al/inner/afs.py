@@ -96,7 +96,9 @@ class AFS(SwarmAlgorithm):
         """
         return PublishedAFS(pop_size, visual=visual, crowding=crowding, **keywords)
 
-    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+    def _mechanism(
+        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+    ) -> Mechanism:
         return AdaptiveFish(rng, self.visual, self.crowding)
 
     def _size(self, n_var: int) -> int:
@@ -107,7 +109,9 @@ class AFS(SwarmAlgorithm):
 class PublishedAFS(AFS):
     """What `AFS.paper()` returns."""
 
-    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+    def _mechanism(
+        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+    ) -> Mechanism:
         return fish_mechanism.PublishedFish(rng, self.visual, self.crowding)
 
     def _size(self, n_var: int) -> int:

@@ -16,20 +16,26 @@ from pymoo_al.papers import em_mechanism
 @dataclass(frozen=True)
 class EMConstants:
     least_size: int = 20
-    size_per_variable: float = 1.6  # fewer points settle on a worse basin of g02 more often
+    size_per_variable: float = (
+        1.2  # more points find the best basin no more often, and restart less
+    )
     largest_size: int = 200
     elite: float = 0.4  # the best share of the population, of which one acts on each point
-    first_length: float = 0.7  # of a move, as a multiple of the force
-    # The share of the coordinates that a move changes. Few at a time combine the basins of several
-    # points. Still fewer can't follow a constraint, and the population stalls.
-    least_share: float = 0.35
-    share_with_equalities: float = 0.9  # only a move of nearly all coordinates stays on h = 0
+    # A move's length is a multiple of the force, and its share is that of the coordinates that it
+    # changes. Long moves of a few coordinates combine the basins of several points. With still
+    # fewer they can't follow a constraint, and the population stalls.
+    long_length: float = 0.7
+    least_share: float = 0.3
+    # Short moves of nearly all coordinates suit basins that don't lie along the axes, and only
+    # moves of nearly all stay on an equality.
+    short_length: float = 0.4
+    large_share: float = 0.9
     scatter: float = 0.1  # of each move's length and share around their means
     # The means follow the moves that improve. Short moves improve most often and end the global
     # search early, so the means follow slowly until the population has contracted.
     slow_learning: float = 0.01
     fast_learning: float = 0.2
-    contracted: float = 0.05  # the mean standard deviation, as a share of the box
+    contracted: float = 0.03  # the mean standard deviation, as a share of the box
 
 
 CONSTANTS = EMConstants()
@@ -65,12 +71,9 @@ class SampledForces(Mechanism):
     is kept only if it improves. Lengths and shares adapt as in Zhang and Sanderson's JADE.
     """
 
-    def __init__(self, rng: np.random.Generator, has_equalities: bool = False) -> None:
+    def __init__(self, rng: np.random.Generator, length: float, share: float) -> None:
         super().__init__(rng)
-        self.mean_length = CONSTANTS.first_length
-        self.mean_share = (
-            CONSTANTS.share_with_equalities if has_equalities else CONSTANTS.least_share
-        )
+        self.mean_length, self.mean_share = length, share
         self.lengths = self.shares = np.empty(0)  # of the last moves, (N,)
         self.archive = np.empty((0, 0))  # up to N replaced members, which go on repelling
 
@@ -144,8 +147,18 @@ class EM(SwarmAlgorithm):
         """
         return PublishedEM(pop_size, **keywords)
 
-    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
-        return SampledForces(rng, has_equalities)
+    def _mechanism(
+        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+    ) -> Mechanism:
+        """Which kind of move a problem needs is unknown, so the runs under `AugLag` alternate."""
+        if restarts % 2:
+            return SampledForces(rng, CONSTANTS.short_length, CONSTANTS.large_share)
+        share = CONSTANTS.large_share if n_eq else CONSTANTS.least_share
+        return SampledForces(rng, CONSTANTS.long_length, share)
+
+    def _grown_size(self, n_var: int, restarts: int) -> int:
+        """Only the runs with short moves gain from more points. The others gain from more tries."""
+        return super()._grown_size(n_var, restarts if restarts % 2 else 0)
 
     def _size(self, n_var: int) -> int:
         size = CONSTANTS.least_size + CONSTANTS.size_per_variable * n_var
@@ -155,7 +168,9 @@ class EM(SwarmAlgorithm):
 class PublishedEM(EM):
     """What `EM.paper()` returns."""
 
-    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+    def _mechanism(
+        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+    ) -> Mechanism:
         # A one-hot coordinate has no units, so with labels the distances are those of the unit box.
         has_units = Encoding(space).n_coordinates == space.n_var
         return em_mechanism.AllPairs(rng, space.width if has_units else np.ones(1))

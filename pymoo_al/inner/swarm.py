@@ -61,19 +61,27 @@ class SwarmAlgorithm(Algorithm):
             FloatRandomSampling() if sampling is None else sampling, repair=self.repair
         )
 
-    def _mechanism(self, rng: np.random.Generator, space: Space, has_equalities: bool) -> Mechanism:
+    def _mechanism(
+        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+    ) -> Mechanism:
         raise NotImplementedError
 
     def _size(self, n_var: int) -> int:
         """The population when `pop_size` is None."""
         raise NotImplementedError
 
+    def _grown_size(self, n_var: int, restarts: int) -> int:
+        size = float(self._size(n_var))
+        for _ in range(restarts):
+            size = min(size * CONSTANTS.growth, CONSTANTS.largest_grown)
+        return int(size)
+
     def _setup(self, problem: Any, **keywords: Any) -> None:
         checks.check_keywords("minimize() or setup()", keywords, checks.PYMOO_KEYWORDS)
         checks.check_problem(problem)
         self._space = space = Space(problem)
         given_points(self, space)
-        self._moves = self._mechanism(self.random_state, space, problem.n_eq_constr > 0)
+        self._moves = self._mechanism(self.random_state, space, problem.n_eq_constr, restarts=0)
         self._probing = self._exhausted = False
         self._encoding = Encoding(space)
         # In a finite space: the individual at each row tried, or None if the repair moved it.
@@ -108,7 +116,7 @@ class SwarmAlgorithm(Algorithm):
         self._exhausted, self._known = run["exhausted"], run["known"]
         self._asked, self._n_members = run["asked"], run["n_members"]
         self._encoding = Encoding(self._space)
-        self._moves = self._mechanism(self.random_state, self._space, has_equalities=False)
+        self._moves = self._mechanism(self.random_state, self._space, n_eq=0, restarts=0)
         vars(self._moves).update({k: v for k, v in run["moves"].items() if hasattr(self._moves, k)})
 
     def _initialize_infill(self) -> Population:

@@ -23,14 +23,13 @@ class SwarmSolver(Solver):
     ) -> None:
         super().__init__(context)
         self._algorithm, self._subproblem, self._restarts = algorithm, subproblem, restarts
+        space = context.space
         self._mechanism = algorithm._mechanism(
-            context.rng, context.space, context.constraints.n_eq > 0
+            context.rng, space, context.constraints.n_eq, restarts
         )
-        self._encoding = Encoding(context.space)
-        size = float(algorithm._size(context.space.n_var))
-        for _ in range(restarts if grows else 0):
-            size = min(size * CONSTANTS.growth, CONSTANTS.largest_grown)
-        rounds = math.ceil(int(size) / context.batch_size)
+        self._encoding = Encoding(space)
+        size = algorithm._grown_size(space.n_var, restarts if grows else 0)
+        rounds = math.ceil(size / context.batch_size)
         self._size = algorithm.pop_size or rounds * context.batch_size
 
     def first_points(self, x0: Array | None) -> Array:

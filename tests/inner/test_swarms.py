@@ -54,8 +54,8 @@ def test_better_partners_attract_and_worse_ones_repel_each_by_its_charge():
 def test_a_move_of_em_is_along_the_force_of_its_three_partners(seed):
     rng = np.random.default_rng(seed)
     U, ranks = 0.5 + 0.01 * rng.random((12, 5)), rng.permutation(12)
-    mechanism = em.SampledForces(np.random.default_rng(seed))
-    partners = em.SampledForces(np.random.default_rng(seed))._draw_partners(ranks, 12)
+    mechanism = em.SampledForces(np.random.default_rng(seed), 0.7, 0.3)
+    partners = em.SampledForces(np.random.default_rng(seed), 0.7, 0.3)._draw_partners(ranks, 12)
     moves = mechanism.propose(U, ranks**3.0) - U
     for u, rank, drawn, move, length in zip(U, ranks, partners, moves, mechanism.lengths):
         charge = np.exp(-drawn / 12)
@@ -67,11 +67,15 @@ def test_a_move_of_em_is_along_the_force_of_its_three_partners(seed):
 def test_the_settings_of_em_adapt_slowly_until_the_population_has_contracted():
     def change_of_length(spread):
         rng = np.random.default_rng(0)
-        mechanism, U, fitness = em.SampledForces(rng), spread * rng.random((9, 3)), np.arange(9.0)
+        mechanism, U, fitness = (
+            em.SampledForces(rng, 0.7, 0.3),
+            spread * rng.random((9, 3)),
+            np.arange(9.0),
+        )
         trials = mechanism.propose(U, fitness)
         mechanism.lengths[:], mechanism.shares[:] = 0.2, 0.0
         mechanism.select(U, fitness, trials, fitness - 1)
-        assert mechanism.mean_share == 0.35 and len(mechanism.archive) == 9
+        assert mechanism.mean_share == 0.3 and len(mechanism.archive) == 9
         return mechanism.mean_length - 0.7
 
     assert [change_of_length(1), change_of_length(0.01)] == pytest.approx([-0.005, -0.1])
