@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 
 import numpy as np
 from pymoo.core.problem import ElementwiseProblem, Problem
@@ -43,6 +44,19 @@ class Vectorised(Problem):
         out["F"], out["G"], out["H"] = design(X.T)
         if self.fault:
             self.fault(X, out, len(self.sizes))
+
+
+class Waits:
+    """A fault: one point does not finish before so many others are in the journal."""
+
+    def __init__(self, journal, point, count):
+        self.journal, self.point, self.count = journal, point, count
+
+    def __call__(self, x, out, n):
+        give_up = time.time() + 30
+        while tuple(x) == self.point and self.journal.read_text().count("\n") <= self.count:
+            assert time.time() < give_up
+            time.sleep(0.01)
 
 
 def raises_at(call, error):

@@ -166,6 +166,7 @@ class Driver(Algorithm):
         self.callback = self.callback or Callback()
         self.display, self.history = self.display or Display(), self.history or []
         run = self._run_state
+        run.pending = None
         run.replay = Replay(run.ledger.journal, run.n_known, self._context, self._search)
         run.replay.wind_to(run.n_events)
 
@@ -181,9 +182,11 @@ class Driver(Algorithm):
         )
 
     def _evaluate_pending(self) -> None:
-        self._proceed()
-        if (pending := self._run_state.pending) is not None:
-            self._pay(pending)
+        run = self._run_state
+        if run.pending is None or len(run.pending) > run.room(self):
+            self._proceed()
+        if run.pending is not None:
+            self._pay(run.pending)
             self._proceed()
 
     def _take_told(self, batch: Batch) -> None:

@@ -58,6 +58,7 @@ class Evaluation:
     def call(self, algorithm: Any, call: Call) -> tuple[Outputs, Exception | None]:
         """The outputs, and any exception that ended the call. `call.not_run` then has no values."""
         evaluator, problem = algorithm.evaluator, call.watching(algorithm.problem)
+        call.notes_unset = not self.has_worked
         if type(evaluator) is not Evaluator or evaluator.callback is not None:
             return self._call_evaluator(algorithm, problem, call)
         try:  # going without a Population saves several times the cost of a cheap problem

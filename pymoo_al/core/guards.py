@@ -87,6 +87,7 @@ class Call:
         self.n_runs = 0  # how often the steps called the runner
         self.in_turn = False  # whether that was pymoo's plain loop, over the whole batch
         self.ran_twice = False  # whether a point's values come from more than one result
+        self.notes_unset = True
         self.unset: set[str] | None = None  # those of F, G and H that are declared and not set
         self.breakdown: BaseException | None = None  # Ctrl-C, or the runner's own exception
         self.callback_error: BaseException | None = None
@@ -107,8 +108,10 @@ class Call:
 
     def _format(self, problem: Any, format_dict: Callable, out: Outputs, *more: Any) -> Outputs:
         """pymoo hides an output that was never set behind inf, and can't stack ragged ones."""
-        unset = {k for k, by in DECLARED_BY.items() if out.get(k) is None and getattr(problem, by)}
-        self.unset = unset if self.unset is None else self.unset & unset
+        if self.notes_unset:
+            declared = [name for name, by in DECLARED_BY.items() if getattr(problem, by)]
+            unset = {name for name in declared if out.get(name) is None}
+            self.unset = unset if self.unset is None else self.unset & unset
         for name in out.keys() - STANDARD:
             if isinstance(out[name], list | tuple) and shape_of(out[name]) is None:
                 out[name] = np.array([boxed(row) for row in out[name]])
@@ -173,10 +176,11 @@ class Call:
 
 def _stackable(outputs: list[Outputs]) -> list[Outputs]:
     """pymoo stacks the points' outputs, so all need the same names and shapes."""
+    names = outputs[0].keys()
+    if names <= DECLARED_BY.keys() and all(out.keys() == names for out in outputs):
+        return outputs
     for name in dict.fromkeys(name for out in outputs for name in out):
         given = [out[name] for out in outputs if name in out]
-        if name in DECLARED_BY and len(given) == len(outputs):
-            continue
         shapes = {shape_of(value) for value in given}
         if name not in STANDARD and (len(shapes) > 1 or None in shapes):
             for out in outputs:

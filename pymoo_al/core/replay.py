@@ -90,9 +90,9 @@ class Replay:
     def values(self, X: Any, rows: list[int]) -> Array:
         """The values that a search sees, and the bookkeeping of its context."""
         context, asked = self.context, self._asked
-        V = self.journal.values[rows]
-        if not np.isfinite(V).all():
-            V[~np.isfinite(V).all(1)] = np.nan
+        V = self.journal.values.take(rows, axis=0)
+        if np.count_nonzero(finite := np.isfinite(V)) < V.size:
+            V[~finite.all(1)] = np.nan
         asked.extend(bytes(len(self.journal) - len(asked)))
         spent = context.spent
         for row in rows:
@@ -122,10 +122,15 @@ def improvement(
     space: Space, constraints: Constraints, X: Array, V: Array, to_beat: Rank
 ) -> tuple[int, Rank] | None:
     """The best row inside the bounds and its rank, if it beats the given one."""
-    if to_beat[0] == 0 and not (V[:, 0] < to_beat[1]).any():
+    # Most requests bring nothing better, which these two tests show faster than a ranking.
+    if to_beat[0] == 0 and not np.count_nonzero(V[:, 0] < to_beat[1]):
         return None
+    if to_beat[0] < np.inf and V.shape[1] > 1:
+        least = np.fmin.reduce(np.maximum.reduce(constraints.excess(V), axis=1))
+        if least > to_beat[0]:
+            return None
     row, rank = constraints.best(V)
-    if rank < to_beat and (space.clip(X[row]) != X[row]).any():
+    if rank < to_beat and np.count_nonzero(space.clip(X[row]) != X[row]):
         outside = (space.clip(X) != X).any(1, keepdims=True)
         row, rank = constraints.best(np.where(outside, np.nan, V))
     return (row, rank) if rank < to_beat else None

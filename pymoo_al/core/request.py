@@ -108,7 +108,9 @@ class Request:
     def _attempt(self, X: Array, call: Call, kept: set[int] | tuple = ()) -> None:
         out, error = self.evaluation.call(self.algorithm, call)
         self.breakdown = self.breakdown or call.breakdown
-        rows = [row for row in range(len(X)) if row not in kept and row not in call.not_run]
+        rows = list(range(len(X)))
+        if kept or call.not_run:
+            rows = sorted(set(rows).difference(kept, call.not_run))
         if error is None:
             self._take(X, out, call, rows)
         elif out:  # an evaluator's own loop has stopped at one of the points

@@ -91,18 +91,20 @@ class Run:
 
     def open_file(self, problem: Any) -> None:
         if self.file is not None and not self.file.is_open:
-            ledger, self._died = self.ledger, False
+            ledger, self._died, self.pending = self.ledger, False, None  # the file may have them
             self.file.open(ledger.journal, describe(problem, ledger.space, ledger.constraints))
 
     def close_file(self) -> None:
         """The file is complete, and nothing is in flight unless a worker died with it."""
-        if (file := self.file) is None or not file.is_open:
+        if (file := self.file) is None:
             return
         try:
-            file.update(self.ledger.journal)
+            if file.is_open:
+                file.update(self.ledger.journal)
         finally:
             if file.in_flight is not None and not self._died:
                 file.in_flight.clear(self.ledger.journal)
+            file.in_flight = None
             file.close()
 
     def abandon_search(self) -> None:
@@ -114,19 +116,25 @@ class Run:
     def look_up(self, X: Array, algorithm: Any) -> tuple[list[int], Array | None]:
         """The journal's rows, and the new points as far as the limits allow."""
         assert self.replay is not None
-        journal, keys, termination = self.ledger.journal, keys_of(X), algorithm.termination
-        rows, budget = journal.find(keys), stopping.max_evaluations(termination)
+        keys = keys_of(X)
+        rows = self.ledger.journal.find(keys)
         if -1 not in rows:
-            if self.replay.context.spent > budget:  # a file from a longer run
+            # A file from a longer run must not take this one beyond its budget.
+            if self.replay.context.spent > stopping.max_evaluations(algorithm.termination):
                 raise Interrupted
             return rows, None
-        room = budget - journal.n_eval
-        out_of_time = time.time() >= stopping.deadline(termination, algorithm.start_time)
-        if room <= 0 or (out_of_time and len(journal)):
+        if (room := self.room(algorithm)) <= 0:
             raise Interrupted
         new = list({key: i for i, key in enumerate(keys) if rows[i] < 0}.values())
         is_all = len(new) == len(X) <= room
         return rows, (X if is_all else X[new[: int(min(len(new), room))]]) + 0.0
+
+    def room(self, algorithm: Any) -> float:
+        """How many more points the limits allow. The first is evaluated whatever the time."""
+        journal, termination = self.ledger.journal, algorithm.termination
+        if len(journal) and time.time() >= stopping.deadline(termination, algorithm.start_time):
+            return 0
+        return stopping.max_evaluations(termination) - journal.n_eval
 
     def pay(self, X: Array, algorithm: Any) -> None:
         request = Request(self.evaluation, algorithm, lambda batch: self.keep(batch, algorithm))

@@ -12,10 +12,10 @@ import traceback
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from multiprocessing.pool import Pool
 from typing import Any
 
 import numpy as np
-from pymoo.parallelization import DaskParallelization, StarmapParallelization
 
 from pymoo_al.core.outputs import Outputs
 
@@ -136,11 +136,11 @@ def run_on(
 
 
 def _one_by_one(runner: Any) -> Callable[[Callable, Sequence], Iterable]:
-    if type(runner) is StarmapParallelization:
-        pool = getattr(getattr(runner, "starmap", None), "__self__", None)
-        if type(pool).__module__ == "multiprocessing.pool" and runner.starmap == pool.starmap:  # type: ignore[union-attr]
-            return lambda function, X: runner.starmap(function, [[x] for x in X], chunksize=1)
-    if type(runner) is DaskParallelization:
+    kind = type(runner).__name__ if type(runner).__module__.startswith("pymoo.") else None
+    starmap = getattr(runner, "starmap", None)
+    if kind == "StarmapParallelization" and getattr(starmap, "__func__", None) is Pool.starmap:
+        return lambda function, X: runner.starmap(function, [[x] for x in X], chunksize=1)
+    if kind == "DaskParallelization":
         return lambda function, X: _as_completed([runner.client.submit(function, x) for x in X])
     return runner
 

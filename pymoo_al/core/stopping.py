@@ -28,6 +28,9 @@ class UntilSettled(MaximumFunctionCallTermination):
         return max(super()._update(algorithm), algorithm.settled)
 
 
+_SINGLE = {UntilSettled, *(kind for kind, _ in _LIMITS.values())}  # these have no parts to search
+
+
 def read_termination(given: Any) -> Termination:
     with contextlib.suppress(Exception):  # pymoo's complaints name neither the cause nor a cure
         given = termination_from_tuple(given)
@@ -71,6 +74,8 @@ def _limit(termination: Termination, kind: type, name: str) -> Any:
     if isinstance(termination, kind):
         limit = getattr(termination, name)
         return math.inf if limit is None else limit
+    if type(termination) in _SINGLE:
+        return math.inf
     parts = getattr(termination, "criteria", None) or getattr(termination, "terminations", ())
     if not parts:
         return math.inf

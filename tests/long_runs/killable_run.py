@@ -11,7 +11,7 @@ from simulated import Simulation, outcome, solve
 
 from pymoo_al import AugLag, EMAugLag
 
-BUDGET, LARGEST_BATCH = 250, 20
+BUDGET = 250
 METHODS = {"default": EMAugLag, "cmaes": lambda **keywords: AugLag(CMAES(), **keywords)}
 
 if __name__ == "__main__":

@@ -43,6 +43,10 @@ def test_options_are_known_by_value(journal, options):
     apply = [point for point in first.seen if point[0] in options]
     assert result.X["metal"] in options and result.F[0] == PRICES[result.X["metal"]] + result.X["x"]
     assert len(second.seen) == 60 - len(apply) and not set(second.seen) & set(first.seen)
+    listed = list(dict.fromkeys(("steel", "alu", "titanium", *options)))
+    assert [
+        (listed[int(i)], x) for i, x in read_journal(journal).get("X")
+    ] == first.seen + second.seen
     for problem in (first, second):
         X, F = read_journal(journal, problem).get("X", "F")
         assert F[:, 0].tolist() == [PRICES[x["metal"]] + x["x"] for x in X]

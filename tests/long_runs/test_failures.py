@@ -187,6 +187,7 @@ def test_skipping_stops_if_every_point_of_the_first_batches_fails(kind):
     assert isinstance(caught.value.__cause__, KeyError) and len(problem.seen) <= 100
 
 
+@pytest.mark.filterwarnings("ignore:.*code has changed")
 def test_a_resumed_run_knows_that_the_problem_has_worked(journal):
     solve(Simulation(), EMAugLag(journal=journal), 100)
     result = solve(Simulation(always_raises), EMAugLag(journal=journal, on_error="skip"))

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from killable_run import BUDGET, LARGEST_BATCH, METHODS
+from killable_run import BUDGET, METHODS
 from simulated import Simulation, outcome, points, solve
 
 from pymoo_al import EMAugLag
@@ -52,9 +52,10 @@ def test_a_script_without_a_seed_killed_twice_ends_as_an_unbroken_run(tmp_path):
     assert printed == f"{outcome(solve(unbroken, EMAugLag(), BUDGET, seed))}\n"
     assert points(journal) == unbroken.seen
     calls = (tmp_path / "calls").read_text().splitlines()
-    assert len(set(calls)) == BUDGET < len(calls) <= BUDGET + len(pauses) * LARGEST_BATCH
+    assert len(set(calls)) == BUDGET < len(calls) <= BUDGET + len(pauses)
 
 
+@pytest.mark.filterwarnings("ignore:.*code has changed")
 def test_a_second_run_is_refused_until_the_first_is_killed_in_full_flight(tmp_path):
     journal, second = tmp_path / "run.jsonl", Simulation()
     with script(tmp_path, "cmaes", 1, pause_at=50) as process:
@@ -67,9 +68,7 @@ def test_a_second_run_is_refused_until_the_first_is_killed_in_full_flight(tmp_pa
             pass
     resumed = solve(second, METHODS["cmaes"](journal=journal), BUDGET)
     assert outcome(resumed) == outcome(solve(Simulation(), METHODS["cmaes"](), BUDGET))
-    assert (
-        len((tmp_path / "calls").read_text().splitlines() + second.seen) <= BUDGET + LARGEST_BATCH
-    )
+    assert len((tmp_path / "calls").read_text().splitlines() + second.seen) <= BUDGET + 1
 
 
 def test_ctrl_c_costs_only_the_point_it_interrupts(tmp_path):

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -13,7 +14,7 @@ from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.constraints.from_bounds import ConstraintsFromBounds
 from pymoo.core.evaluator import Evaluator
 from pymoo.parallelization import StarmapParallelization
-from simulated import Simulation, Vectorised, design, outcome, points, records, solve
+from simulated import Simulation, Vectorised, Waits, design, outcome, points, records, solve
 
 from pymoo_al import EMAugLag, read_journal
 from pymoo_al.problems import get_problem
@@ -58,19 +59,6 @@ def test_a_serial_run_writes_each_point_before_the_next(journal, kind):
     assert os.listdir(journal.parent) == [journal.name]
 
 
-class Waits:
-    """The batch's first point does not finish before all the others are in the file."""
-
-    def __init__(self, journal, first):
-        self.journal, self.first = journal, first
-
-    def __call__(self, x, out, n):
-        give_up = time.time() + 20
-        while tuple(x) == self.first and len(read_journal(self.journal)) < 19:
-            assert time.time() < give_up
-            time.sleep(0.01)
-
-
 @pytest.mark.parametrize("kind", [ThreadPool, multiprocessing.Pool, ProcessPoolExecutor])
 def test_a_pool_writes_each_point_as_it_finishes(journal, kind):
     alone = Simulation()
@@ -78,7 +66,7 @@ def test_a_pool_writes_each_point_as_it_finishes(journal, kind):
     with kind(2) as pool:
         starmap = getattr(pool, "starmap", lambda f, X: pool.map(f, *zip(*X)))
         runner = StarmapParallelization(starmap)
-        problem = Simulation(Waits(journal, alone.seen[0]), elementwise_runner=runner)
+        problem = Simulation(Waits(journal, alone.seen[0], 19), elementwise_runner=runner)
         solve(problem, EMAugLag(20, journal=journal), 20)
     assert points(journal)[-1] == alone.seen[0]
 
@@ -188,6 +176,16 @@ def test_an_evaluator_with_its_own_loop(journal):
     problem = Simulation(no_mesh_on_the_left)
     solve(problem, EMAugLag(20, on_error="skip", journal=journal), 40, evaluator=OwnLoop())
     assert failed(journal) == [x for x in problem.seen if x[0] < 0] and len(problem.seen) == 40
+
+
+def test_an_evaluator_can_send_the_problem_to_its_own_workers():
+    class Sends(Evaluator):
+        def _eval(self, problem, *args, **kwargs):
+            assert type(twin := pickle.loads(pickle.dumps(problem))) is Simulation
+            super()._eval(twin, *args, **kwargs)
+
+    result = solve(Simulation(), EMAugLag(), 30, evaluator=Sends())
+    assert outcome(result) == outcome(solve(Simulation(), EMAugLag(), 30))
 
 
 def test_an_evaluator_that_sets_only_f_and_g():

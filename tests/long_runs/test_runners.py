@@ -12,7 +12,7 @@ from pymoo.parallelization import (
     JoblibParallelization,
     StarmapParallelization,
 )
-from simulated import Simulation, Vectorised, outcome, points, records, solve
+from simulated import Simulation, Vectorised, Waits, outcome, points, records, solve
 
 from pymoo_al import EMAugLag
 
@@ -95,3 +95,11 @@ def test_a_pool_that_is_gone_is_not_taken_for_failed_points(tmp_path):
         with pytest.raises(ValueError, match="Pool not running"):
             solve(problem, algorithm, callback=lambda algorithm: pool.close())
     assert len(records(journal)) == len(problem.seen) > 0
+
+
+def test_each_result_is_written_before_the_batch_is_back(runner, tmp_path):
+    journal, alone = tmp_path / "run.jsonl", Simulation()
+    solve(alone, EMAugLag(6), 6)
+    problem = Simulation(Waits(journal, alone.seen[0], 2), elementwise_runner=runner)
+    solve(problem, EMAugLag(6, journal=journal), 6)
+    assert points(journal).index(alone.seen[0]) >= 2

@@ -23,6 +23,8 @@ class Batch(NamedTuple):
 
 def keys_of(X: Array) -> list[bytes]:
     data, size = (X + 0.0).tobytes(), 8 * X.shape[1]  # adding zero makes -0.0 and 0.0 one point
+    if len(data) == size:
+        return [data]
     return [data[start : start + size] for start in range(0, len(data), size)]
 
 

@@ -10,6 +10,7 @@ from pymoo_al.core import checks
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.individuals import population_of
 from pymoo_al.core.journal.contents import Contents
+from pymoo_al.core.journal.entries import Record
 from pymoo_al.core.journal.file import full_path
 from pymoo_al.core.journal.header import describe
 from pymoo_al.core.journal.memory import Batch
@@ -27,7 +28,8 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
         path: The file that `journal=` named.
         problem: The problem, to get `X` in its own form: whole numbers, or dicts for `vars=`. A
             point with an option that it no longer has is left out. Without it, `X` is a row of
-            floats as in the file, where a `Choice` is the index of its option.
+            floats, where a `Choice` is the index of its option in the order that the file first
+            lists them.
         eq_tol: An equality holds when |h| <= eq_tol.
 
     Raises:
@@ -41,11 +43,14 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
         space = Space(problem)
         constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, eq_tol)
         ours = describe(problem, space, constraints)
-    records = []
+    records: list[Record] = []
+    listed: dict[int, list] = {}
     with open(path, "rb") as file:
         contents = Contents(file, path, ours)
         for record, _, header, _ in contents:
             if record is not None and _has_its_options(record.x, ours):
+                if ours is None and header.get("options"):
+                    _renumber(record.x, header["options"], listed)
                 records.append(record)
                 constraints = Constraints(header["n_ieq_constr"], header["n_eq_constr"], eq_tol)
     contents.warn(of_bounds=False)
@@ -60,3 +65,12 @@ def _has_its_options(x: np.ndarray, ours: dict[str, Any] | None) -> bool:
     """A file that knows options only by position may have more of them than the problem."""
     choices = (ours or {}).get("options") or ()
     return all(not options or index < len(options) for index, options in zip(x, choices))
+
+
+def _renumber(x: np.ndarray, options: list, listed: dict[int, list]) -> None:
+    """One index must mean one option, even if a later header lists them in another order."""
+    for column, own in enumerate(options):
+        if own and own != (known := listed.setdefault(column, list(own))):
+            known += [option for option in own if option not in known]
+            if (option := own[int(x[column])]) is not None:
+                x[column] = known.index(option)
