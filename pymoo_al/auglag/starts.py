@@ -19,6 +19,7 @@ class Constants:
     # Each pair is for few basins, and for many.
     local_weight: tuple[float, float] = (0.5, 0.8)  # of hops and crosses, against fresh starts
     all_axes: tuple[float, float] = (0.5, 0.25)  # the share of hops that move every variable
+    infeasible_weight: float = 0.15  # the same while nothing is feasible: they fall back in
     runner_up: float = 0.3  # among many basins, the share of moves that leave from a lesser one
     hop_radius: float = 3.0  # of its jump: the first step may go on to a neighbour's neighbour
     least_radius: float = 1e-3
@@ -39,6 +40,7 @@ class Starts:
         self._context, self._archive, self._rng = context, archive, context.rng
         self._basins_needed = {"fresh": 0, "hop": 1, "cross": STARTS.basins_for_cross}
         self._costs = dict.fromkeys(self._basins_needed, 0.0)
+        self._n_fresh = 0
         self._gains = dict.fromkeys(self._basins_needed, 0)
 
     @property
@@ -70,12 +72,16 @@ class Starts:
 
     def _turn(self, kind: str) -> float:
         weight = 1.0 if kind == "fresh" else STARTS.local_weight[self._has_many_basins]
+        if kind != "fresh" and self._context.best_rank[0] > 0:
+            weight = STARTS.infeasible_weight
         return self._costs[kind] / (weight * (1 + self._gains[kind]))
 
     def _fresh(self) -> Array:
         """Not the centre, which is often a saddle."""
         u = self._rng.random(self._context.space.n_var)
-        return u if self._costs["fresh"] else (1 - STARTS.first_span) / 2 + STARTS.first_span * u
+        self._n_fresh += 1
+        is_central = self._n_fresh == 1 or (self._n_fresh % 2 and self._context.best_rank[0] > 0)
+        return u if not is_central else (1 - STARTS.first_span) / 2 + STARTS.first_span * u
 
     def _hop(self) -> Array:
         """A jump of any scale, along a few axes or along all."""

@@ -17,6 +17,7 @@ class Constants:
     iterations_base: int = 1000
     iterations_per_variable: int = 20  # each may enter and leave the active set several times
     damping: float = 1e-9  # on |d|², to make the step of least violation unique
+    max_violation: float = 1e3  # widths of the box; more would only swamp the other rows
     max_soft_rows: int = 1500  # least squares takes the square of this in memory
     minimax_weight: float = 1e3  # on the largest violation, against |d|²
     # Relaxed rows get this much room, and more if rounding still makes them inconsistent.
@@ -141,6 +142,10 @@ def violation_order(n_rows: int) -> float:
 
 def least_violation(region: Polyhedron, damping: float = QP.damping) -> Array:
     """The step (n,) within `low` and `high` that minimises |violations|² + damping |d|²."""
+    far = QP.max_violation
+    region = region._replace(
+        lower=np.minimum(region.lower, far), upper=np.maximum(region.upper, -far)
+    )
     (p, n), (upper, lower) = region.A.shape, region.limits()
     if violation_order(p) != 2:
         return _least_largest_violation(region)

@@ -1,5 +1,6 @@
 """The search direction at an iterate, and the merit function that is to judge it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.merit import exact_penalty
 from pymoo_al.local.sqp.predictor import SecondOrderPredictor
-from pymoo_al.local.sqp.restoration import restoration
+from pymoo_al.local.sqp.restoration import damped_restoration, restoration
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
 
@@ -15,6 +16,7 @@ from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
 @dataclass(frozen=True)
 class Constants:
     max_multiplier: float = 1e4  # scaled; larger ones come from a degenerate linearisation
+    widest_radius: float = 1.0  # for a subproblem that is infeasible within the radius
     noise_margin: float = 1.5  # standard deviations that a step keeps inside a constraint
     # Cuts and planes hide their curvature. A step keeps off them as if it were this,
     hidden_curvature: float = 2.0
@@ -25,11 +27,22 @@ DIRECTION = Constants()
 
 
 def find_direction(
-    state: State, subproblem: QuadraticSubproblem, predictor: SecondOrderPredictor
+    state: State,
+    subproblem_for: Callable[[float], QuadraticSubproblem],
+    predictor: SecondOrderPredictor,
 ) -> Direction:
-    v = state.iterate.v
+    """`subproblem_for` takes a radius."""
+    v, subproblem = state.iterate.v, subproblem_for(state.radius)
+    if state.damping and (damped := damped_restoration(subproblem, v, state.damping)):
+        return damped
     shift = state.constraints.within_band(DIRECTION.noise_margin * state.noise_level[1:])
-    if (solution := subproblem.solve(v[1:] + shift)) is None:
+    solution = subproblem.solve(v[1:] + shift)
+    if solution is None and state.radius < DIRECTION.widest_radius and not state.n_failures:
+        # Restoration knows nothing of the curvature, so the radius alone must not call for it.
+        wide = subproblem_for(DIRECTION.widest_radius)
+        if solution := wide.solve(v[1:] + shift):
+            subproblem = wide
+    if solution is None:
         nearest = subproblem.least_violation(v[1:] + shift)
         if restoring := restoration(subproblem, v, nearest, _depth(state, nearest)):
             return restoring

@@ -7,6 +7,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp.state import State, Trials
+from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.projection import linearised, nearest_step, project
 from pymoo_al.numerics.qp import Polyhedron
 from pymoo_al.numerics.scaling import row_norms
@@ -16,6 +17,12 @@ from pymoo_al.numerics.scaling import row_norms
 class Constants:
     max_distance: float = 1e-3  # share of the box; a last iterate further outside has failed
     attempts: int = 5
+    # On the way, a projection is tried after every so many evaluations, so it adds under a tenth.
+    interval: int = 40
+    early_attempts: int = 4
+    early_distance: float = 0.1
+    early_overshoot: float = 0.3  # of the violation: the derivatives are not those of the end
+    cost_factor: float = 1.5  # on what the multipliers say that feasibility costs
     noise_margin: float = 2.0  # standard deviations
     draws: int = 30  # of the resampling in noise
     draw_margins: tuple[float, float] = (1.2, 0.2)  # standard deviations: the first and the last
@@ -41,6 +48,25 @@ def project_iterate(
         max_distance=max_distance,
         overshoot=overshoot,
     )
+
+
+def is_projection_due(state: State, direction: Direction) -> bool:
+    """A run can be killed at any time, so a descent from outside keeps a feasible point in hand."""
+    context, v = state.box.context, state.iterate.v
+    if context.spent - state.projected_at < FEASIBILITY.interval * state.projection_interval:
+        return False
+    excess, (violation, best) = np.maximum(v[1:], 0.0), context.best_rank
+    cost = FEASIBILITY.cost_factor * direction.multipliers @ excess
+    return bool(excess.any() and (violation > 0 or v[0] + cost < best))
+
+
+def keep_feasible_point(state: State, trials: Trials) -> Search[bool]:
+    """False if evaluations were spent in vain."""
+    c, spent = FEASIBILITY, state.box.context.spent
+    point = yield from project_iterate(
+        state, trials, c.early_attempts, c.early_distance, c.early_overshoot
+    )
+    return point is not None or spent == state.box.context.spent
 
 
 def finish(state: State, trials: Trials) -> Search[None]:

@@ -19,6 +19,7 @@ class Constants:
     # Central differences have no first-order bias, so their best step is longer by these factors.
     central_factor: float = 300.0
     noisy_central_factor: float = 3.0
+    max_probes: float = 2.0  # measurements' worth: stale multipliers hold a wrong active set
     least_unknown: float = 1e-3  # of a step's square, that Broyden's update is spread over
     on_bound: float = 1e-7  # share of the box
     rank_tolerance: float = 1e-8  # on the singular values of unit normals
@@ -59,12 +60,14 @@ class DifferenceJacobian:
     def __init__(self, models: EntryModels) -> None:
         self._models = models
         self._prefetched: Array | None = None  # (k, n): the entries that `prefetch` left out
+        self._n_probes = 0  # of updates, since the last measurement
         self._drift: Array | float = 0.0  # (k,): the relative error that updates may have built up
 
     def measure(self, state: State, verify: bool = False) -> Search[Jacobian]:
         box, (point, u, _), models = state.box, state.iterate, self._models
         steps, can_model = difference_steps(state, point.x), _can_model(state)
         prefetched, self._prefetched, self._drift = self._prefetched, None, 0.0
+        self._n_probes = 0
         verify = verify or (prefetched is not None and not prefetched.any())
         quadratic, verified = np.zeros(len(point.values), dtype=bool), True
         given = diff.given_jacobian(box, point.x)
@@ -131,7 +134,13 @@ class DifferenceJacobian:
         tangents = _tangents(np.vstack([J[1:][active], box.hidden.active(u)]), u)
         watched = np.append(True, active | (state.constraints.excess(point.values) > 0))
         has_drifted = not np.max(self._drift, where=watched, initial=0) <= JACOBIAN.max_drift
-        if has_drifted or len(models.groups(~known)) <= len(tangents):
+        self._n_probes += len(tangents)
+        full_cost = len(models.groups(~known))
+        if (
+            has_drifted
+            or full_cost <= len(tangents)
+            or self._n_probes > JACOBIAN.max_probes * full_cost
+        ):
             return (yield from self.measure(state))
         if len(tangents):
             length = np.sqrt(tangents**2 @ difference_steps(state, point.x) ** 2)

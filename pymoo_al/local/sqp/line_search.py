@@ -72,6 +72,7 @@ def line_search(
         if is_null_step:
             break
         is_spoilt = excess is None and step_length > c.full_step and (v[1:] > 0).any()
+        is_spoilt = is_spoilt and not direction.damping
         if is_spoilt and (better := (yield from _correct(state, direction, evaluate, v, wanted))):
             return LineSearchResult(better, 1.0)
         last, excess = excess, (merit - before) / step_length + predicted

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from pymoo_al.local.sqp import recovery
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
-from pymoo_al.local.sqp.feasibility import finish
+from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasible_point
 from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LINE_SEARCH, LineSearchResult, line_search
 from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
 from pymoo_al.local.sqp.report import log_iteration, logger, predicted_minimum, progress_report
+from pymoo_al.local.sqp.restoration import next_damping
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
 from pymoo_al.local.sqp.state import Iterate, State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem, SolverFactory
@@ -89,6 +91,9 @@ class SQP:
 
     def _iterate(self) -> Search[Status | None]:
         state, direction = self.state, self._direction()
+        if state.damping and not direction.damping:
+            self._end_damping()
+            return None
         if is_ascent(state, direction) and self.hessian.n_updates:
             return (yield from self._apply(Action("ascent direction", restart=True, radius=1.0)))
         merit_error, least, is_done = assess(state, direction, self._tolerance)
@@ -123,8 +128,10 @@ class SQP:
             bounds = np.eye(len(u))[(u <= 0) | (u >= 1)]
             normals = np.vstack([J[active] / norms[active, None], bounds])
             hessian.offer_exact(self._parts.entry_models.hessian(weights), normals, state.f_scale)
-        subproblem = QuadraticSubproblem(state, norms, hessian.matrix, self._parts.qp_solver)
-        direction = find_direction(state, subproblem, self._predictor)
+        subproblems = partial(
+            QuadraticSubproblem, state, norms, hessian.matrix, self._parts.qp_solver
+        )
+        direction = find_direction(state, subproblems, self._predictor)
         if direction.merit_weights is not None:
             state.merit_weights = direction.merit_weights
         return direction
@@ -147,6 +154,8 @@ class SQP:
         radius = np.abs(step).max() * state.rules.radius_factor
         is_whole = step_length > LINE_SEARCH.full_step
         state.radius = min(1.0, max(state.radius, radius) if is_whole else radius)
+        if direction.damping:
+            state.damping, state.radius = next_damping(direction, new.v, is_whole), 1.0
         left = CONVERGENCE.slow_restored * direction.merit_now
         is_slow = direction.is_restoration and direction.merit(new.v) > left
         state.n_slow_steps = state.n_slow_steps + 1 if is_slow else 0
@@ -168,6 +177,12 @@ class SQP:
 
         state.n_failures = 0
         state.recent_length = max(direction.length, LOOP.length_memory * state.recent_length)
+        if direction.damping and not state.damping:
+            self._end_damping()
+        if not direction.is_restoration and is_projection_due(state, direction):
+            is_feasible = yield from keep_feasible_point(state, self.trials)
+            state.projection_interval *= 1 if is_feasible else 2
+            state.projected_at = state.box.context.spent
         if search.rejected is None or step_length > LOOP.short_below:
             return None
         state.n_short_steps += 1
@@ -227,6 +242,11 @@ class SQP:
     def _measure(self, verify: bool = False) -> Search[None]:
         self.state.jacobian = yield from self.jacobians.measure(self.state, verify)
         yield from self._announce_jacobian()
+
+    def _end_damping(self) -> None:
+        state = self.state
+        state.damping, state.radius = 0.0, min(1.0, 3 * state.recent_length or 1)
+        self._restart()
 
     def _restart(self, B: Array | None = None) -> None:
         """With no `B`, the first one is such that f's slope alone gives a step of the radius."""

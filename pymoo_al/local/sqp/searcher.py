@@ -13,7 +13,7 @@ from pymoo_al.local.sqp.jacobian import JacobianModel
 from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.report import final_report
 from pymoo_al.local.sqp.safeguards import default_safeguards
-from pymoo_al.local.sqp.state import State
+from pymoo_al.local.sqp.state import State, Status
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.differences import jacobian
 from pymoo_al.numerics.scaling import UnitBox
@@ -37,7 +37,7 @@ class SQPSearcher(Searcher):
     ) -> None:
         super().__init__(settings, context)
         self._tolerance, self._max_iterations = tolerance, max_iterations
-        self._warm = WarmStart.cold(context.space.n_var)
+        self._warm = WarmStart.cold(context)
         self.parts = Parts(default_safeguards(), EntryModels())
         self._held, self._has_gradients = b"", False
         self._best_hessian: Array | None = None
@@ -63,8 +63,8 @@ class SQPSearcher(Searcher):
         state = self._warm.first_state(box, start, radius)
         # A start near a minimum takes over the best one's curvature.
         B = self._best_hessian if radius < 1 else None
-        found, B = yield from self._descend(state, parts, jacobians, monitor, B)
-        self._warm = self._warm.after(state)
+        found, status, B = yield from self._descend(state, parts, jacobians, monitor, B)
+        self._warm = self._warm.after(state, status)
         rank = self.context.constraints.rank(found.point.values)
         if not (found.stalled or found.prediction) and rank <= self.context.best_rank:
             self._best_hessian = B
@@ -79,7 +79,7 @@ class SQPSearcher(Searcher):
         jacobians: JacobianModel,
         monitor: Monitor | None,
         B: Array | None = None,
-    ) -> Search[tuple[Found, Array]]:
+    ) -> Search[tuple[Found, Status, Array]]:
         sqp, n = SQP(state, parts, jacobians, self._tolerance, monitor), state.box.n
         limit = (
             self._max_iterations or SEARCHER.iterations_base + SEARCHER.iterations_per_variable * n
@@ -88,7 +88,7 @@ class SQPSearcher(Searcher):
         if state.jacobian.verified:
             J = state.box.user_jacobian(state.jacobian.matrix)
             self.context.offer_jacobian(state.iterate.point.x, J)
-        return final_report(state, sqp.trials, status), sqp.hessian.matrix
+        return final_report(state, sqp.trials, status), status, sqp.hessian.matrix
 
     def _zoom_in(self, found: Found) -> Search[Found]:
         """Bounds such as ±1e9 stand for none, and leave steps and tolerances far too coarse."""
@@ -104,10 +104,10 @@ class SQPSearcher(Searcher):
             warm = WarmStart(warm.kinked_rows, warm.steep)
             state = warm.first_state(UnitBox(context, x, reach), found.point, 1.0)
             parts = Parts(default_safeguards(), EntryModels())
-            closer, _ = yield from self._descend(
+            closer, status, _ = yield from self._descend(
                 state, parts, parts.jacobian_model(parts.entry_models), None
             )
-            found, warm = closer._replace(work=found.work + closer.work), warm.after(state)
+            found, warm = closer._replace(work=found.work + closer.work), warm.after(state, status)
         return found
 
     def document_best(self) -> Search[None]:

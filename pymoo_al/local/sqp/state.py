@@ -77,9 +77,12 @@ class State:
     f_scale: float = 1.0  # f's change across the box, to which tolerances are relative
     first_slope: float = 1.0  # of f, where the Hessian model was last started
     central: bool = False  # whether differences are
+    damping: float = 0.0  # above 0, restoration by damped least squares is under way
     recent_length: float = 0.0  # of the last directions, before the line search cut them
     f_at_restart: float = np.inf
     prediction: PredictedMinimum | None = None  # from the last direction
+    projected_at: int = 0  # the run's evaluations at the last projection on the way
+    projection_interval: int = 1  # it doubles when one fails
     n_iterations: int = 0
     n_failures: int = 0  # line searches in a row
     n_short_steps: int = 0

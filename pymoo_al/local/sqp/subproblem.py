@@ -9,7 +9,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.state import State
 from pymoo_al.numerics.projection import PROJECTION
-from pymoo_al.numerics.qp import Polyhedron, QPSolver, Solution, least_violation, solve_relaxed
+from pymoo_al.numerics.qp import QP, Polyhedron, QPSolver, Solution, least_violation, solve_relaxed
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,9 @@ class QuadraticSubproblem:
     each constraint by its gradient's norm, and an equality is one row with two sides.
     """
 
-    def __init__(self, state: State, norms: Array, B: Array, make_solver: SolverFactory) -> None:
+    def __init__(
+        self, state: State, norms: Array, B: Array, make_solver: SolverFactory, radius: float
+    ) -> None:
         """`norms` (k,) are those of the Jacobian's rows."""
         (point, u, _), J, hidden = state.iterate, state.jacobian.matrix, state.box.hidden
         self._constraints, self._J, self._f_scale = state.constraints, J, state.f_scale
@@ -40,10 +42,10 @@ class QuadraticSubproblem:
         self._cuts = cuts = state.bundle.cuts_at(u, point.values)
         self._planes = hidden.values(u) if hidden else np.empty(0)
         room = np.where(state.steep, SUBPROBLEM.to_steep_bound, 1.0)
-        low, high = np.maximum(-room * u, -state.radius), np.minimum(room * (1 - u), state.radius)
+        low, high = np.maximum(-room * u, -radius), np.minimum(room * (1 - u), radius)
         gradient, B, A = J[0] / state.f_scale, B / state.f_scale, J[1:] / norms[1:, None]
-        self._margins = PROJECTION.margin * A.any(1)
-        guess = state.constraints.signed(state.multipliers)
+        self._margins: Array = PROJECTION.margin * A.any(1)
+        guess: Array | None = state.constraints.signed(state.multipliers)
         if weight := state.rules.proximal_weight:
             B = B + weight * np.eye(len(u))
         if len(cuts.rows) or hidden:
@@ -74,9 +76,9 @@ class QuadraticSubproblem:
             self._solver.solve(region) or solve_relaxed(self._solver, region)
         )
 
-    def least_violation(self, c: Array, **damping: float) -> Array:
+    def least_violation(self, c: Array, damping: float = QP.damping) -> Array:
         """The step (n,) that comes nearest to meeting the constraints."""
-        return least_violation(self._region(c, 0.0), **damping)[: self._J.shape[1]]
+        return least_violation(self._region(c, 0.0), damping)[: self._J.shape[1]]
 
     def change(self, step: Array) -> Array:
         """What the model expects of each one-sided value (1 + m,)."""
@@ -92,7 +94,8 @@ class QuadraticSubproblem:
     def _region(self, c: Array, depth: float) -> Polyhedron:
         n_ieq, n_rows, cuts = self._constraints.n_ieq, len(self._margins), self._cuts
         scaled = c / self.norms
-        lower, upper = np.full(len(self._A), -np.inf), -scaled[:n_rows] - self._margins
+        lower = np.full(len(self._A), -np.inf)
+        upper: Array = -scaled[:n_rows] - self._margins
         if n_ieq < n_rows:
             low, high = scaled[n_rows:] + self._margins[n_ieq:], upper[n_ieq:]
             middle = (low + high) / 2  # where margins that are wider than a band meet
@@ -106,7 +109,7 @@ class QuadraticSubproblem:
     def _in_user_units(self, solution: Solution) -> Solution:
         """A cut's multiplier is added to that of its row."""
         (step, dual), n_rows, rows = solution, len(self._margins), self._cuts.rows
-        signed = dual[:n_rows]
+        signed: Array = dual[:n_rows]
         if len(rows):
             signed = signed + np.bincount(rows, dual[n_rows:][: len(rows)], n_rows + 1)[1:]
         signed = signed * self._f_scale / self._row_norms
@@ -124,6 +127,7 @@ class Direction(NamedTuple):
     merit_now: float
     predicted_reduction: float
     merit_weights: Array | None = None  # (m,); None in restoration, which only seeks feasibility
+    damping: float = 0.0  # the factor of a damped restoration step
 
     @property
     def is_restoration(self) -> bool:

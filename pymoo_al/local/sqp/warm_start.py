@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.search import Point
+from pymoo_al.core.search import Context, Point
 from pymoo_al.local.sqp.bundle import Bundle
-from pymoo_al.local.sqp.state import Iterate, Jacobian, State
+from pymoo_al.local.sqp.restoration import RESTORATION
+from pymoo_al.local.sqp.state import Iterate, Jacobian, State, Status
 from pymoo_al.numerics.noise import NoiseModel
 from pymoo_al.numerics.scaling import UnitBox
 
@@ -17,10 +18,13 @@ class WarmStart(NamedTuple):
     steep: Array  # (n_var,)
     noise: NoiseModel | None = None
     largest_slope: float = 0.0
+    damping: float = 0.0
 
     @classmethod
-    def cold(cls, n_var: int) -> "WarmStart":
-        return cls(np.empty(0, dtype=int), np.zeros(n_var, dtype=bool))
+    def cold(cls, context: Context) -> "WarmStart":
+        has_many = context.constraints.n_eq >= RESTORATION.many_equalities
+        steep = np.zeros(context.space.n_var, dtype=bool)
+        return cls(np.empty(0, dtype=int), steep, damping=RESTORATION.first_damping * has_many)
 
     def first_state(self, box: UnitBox, start: Point, radius: float) -> State:
         iterate, k = Iterate.at(box, start), len(start.values)
@@ -36,9 +40,11 @@ class WarmStart(NamedTuple):
             noise_level=np.zeros(len(iterate.v)),
             largest_slope=self.largest_slope,
             radius=radius,
+            damping=self.damping,
+            projected_at=box.context.spent,
         )
 
-    def after(self, state: State) -> "WarmStart":
+    def after(self, state: State, status: Status) -> "WarmStart":
         """With what a descent has found. Others may have ended while it ran."""
         steep, rows, noise = self.steep.copy(), state.bundle.rows, self.noise
         steep[state.box.movable] |= state.steep
@@ -46,4 +52,8 @@ class WarmStart(NamedTuple):
             noise = state.noise._replace(local_sizes=None)
         elif len(self.kinked_rows):
             rows = np.union1d(rows, self.kinked_rows)
-        return WarmStart(rows, steep, noise, max(self.largest_slope, state.largest_slope))
+        # Each way to restore feasibility has its traps, so a failure changes over to the other.
+        damping = self.damping
+        if status is Status.INFEASIBLE:
+            damping = 0.0 if damping else RESTORATION.first_damping
+        return WarmStart(rows, steep, noise, max(self.largest_slope, state.largest_slope), damping)

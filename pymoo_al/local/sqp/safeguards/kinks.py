@@ -22,7 +22,7 @@ class Constants:
     same_kink: float = 0.01  # of the step: rows whose tangents meet this near share one probe
     noise_factor: float = 30.0  # the gap must stand this far above the noise to be judged
     least_gap: float = 1e-6  # and above the differences' own error, relative to the turn
-    short_steps: int = 3  # every so many, from the second time on, a kink is suspected
+    short_steps: int = 3  # after 2, 4, 8... times so many, a kink is suspected
     null_step_radius: float = 0.7  # of a refused step: the new cut does most of the correcting
     fastest_shrink: float = 0.1  # of the radius, in one null step
     extra_failures: int = 4  # line searches after the null steps, before the descent ends
@@ -50,7 +50,13 @@ class KinkSafeguard(Safeguard):
         self, state: State, trials: Trials, direction: Direction, search: LineSearchResult
     ) -> Response:
         rounds, rest = divmod(state.n_short_steps, KINKS.short_steps)
-        if rest or rounds < 2 or search.met_failure or search.rejected is None:
+        if (
+            rest
+            or rounds < 2
+            or rounds.bit_count() > 1
+            or search.met_failure
+            or search.rejected is None
+        ):
             return None
         return (yield from _examine(state, trials, search.rejected))
 
