@@ -1,7 +1,7 @@
 """The experiments of Wang and Wah's MaxQ paper: its flows on fp2.3, and its Table 1."""
 
 import argparse
-import time
+import statistics
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ FLOWS = [
     ("slack", 15, False, 10),
     ("maxq", 10, False, 10),
 ]
+FORMS = {"maxq": "MaxQ", "slack": "Slack"}
 # The MaxQ column of Table 1. It gives 6.2 to 6.4 as profits, with the other sign.
 PUBLISHED = {
     "fp2.1": -17, "fp2.2": -213, "fp2.3": -15, "fp2.4": -11, "fp2.5": -268, "fp2.6": -39,
@@ -92,60 +93,67 @@ def draw_flows(results: dict[str, Result], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def solve(problem: Problem, form: str, seed: int) -> tuple[bool, float, int, float]:
-    """Run until a flow ends within 1e-4 of the optimum: whether one did, f, and the costs."""
+def solve(problem: Problem, novel: Novel, seed: int, budget: int) -> tuple[bool, float, int]:
+    """Run until a flow ends within 1e-4 of the optimum: whether one did, the best f, the cost."""
     optimum = problem.pareto_front()[0, 0]
 
     def has_arrived(algorithm: Algorithm) -> bool:
-        (end,) = algorithm.pop  # where the latest flow ended
+        end = algorithm.pop[0]  # where the latest flow ended
         return bool(end.feas and end.f <= optimum + 1e-4 * abs(optimum))
 
     def stop_there(algorithm: Algorithm) -> None:
         if has_arrived(algorithm):
             algorithm.termination.terminate()
 
-    start = time.process_time()
-    result = minimize(problem, Novel(inequalities=form), seed=seed, callback=stop_there)
-    seconds, algorithm = time.process_time() - start, result.algorithm
+    with np.errstate(all="ignore"):  # a diverging flow overflows the problem's formulas
+        result = minimize(problem, novel, ("n_eval", budget), seed=seed, callback=stop_there)
     f = result.F[0] if result.success else np.inf
-    return has_arrived(algorithm), f, algorithm.evaluator.n_eval, seconds
+    return has_arrived(result.algorithm), f, result.algorithm.evaluator.n_eval
 
 
-def show_table(names: list[str], seeds: range) -> None:
-    """Our f is the worst of all runs. Evaluations and seconds are medians."""
-    columns = [f"{form}: {c}" for form in ("MaxQ", "Slack") for c in ("solved", "evaluations", "s")]
+def show_table(methods: dict[str, Novel], names: list[str], seeds: range, budget: int) -> None:
+    """Our f is the median of all runs. Evaluations are medians too, with a miss at the budget."""
+    columns = [f"{method}: {column}" for method in methods for column in ("solved", "evaluations")]
     header("Problem", "Paper", "Ours", *columns)
+    totals = dict.fromkeys(methods, 0)
     for name in names:
-        cells, worst = [], -np.inf
-        for form in ("maxq", "slack"):
-            solved, f, n_eval, seconds = np.array(
-                [solve(get_problem(name), form, seed) for seed in seeds]
-            ).T
-            worst = max(worst, f.max())
-            cells += [
-                f"{solved.sum():.0f}/{len(seeds)}",
-                f"{np.median(n_eval):,.0f}",
-                f"{np.median(seconds):.1f}",
-            ]
-        row(name, PUBLISHED[name], f"{worst:.6g}", *cells)
+        cells, values = [], []
+        for method, novel in methods.items():
+            solved, f, n_eval = zip(*(solve(get_problem(name), novel, s, budget) for s in seeds))
+            cells += [f"{sum(solved)}/{len(seeds)}", f"{np.median(n_eval):,.0f}"]
+            totals[method] += sum(solved)
+            values += f
+        median = statistics.median_high(values)
+        row(name, PUBLISHED[name], f"{median:.6g}" if median < np.inf else "infeasible", *cells)
+    n_runs = len(names) * len(seeds)
+    row("All", "", "", *(cell for n in totals.values() for cell in (f"{n}/{n_runs}", "")))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="three flows and three problems")
-    parser.add_argument("--only", choices=["flows", "table"], help="one of the two experiments")
-    parser.add_argument("--seeds", type=int, default=5, help="runs of each form on each problem")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="save the figure here")
+    add = parser.add_argument
+    add("--quick", action="store_true", help="three flows and three runs")
+    add("--only", choices=["flows", "table", "paper"], help="table: Novel(), paper: Novel.paper()")
+    add("--seeds", type=int, default=3, help="runs of each form on each problem")
+    add("--budget", type=int, default=500_000, help="the most evaluations of one run")
+    add("--starts", type=int, default=100, help="starts from each stage")
+    add("--forms", nargs="+", choices=list(FORMS), default=list(FORMS))
+    add("--problems", nargs="+", choices=list(PUBLISHED), default=list(PUBLISHED), metavar="NAME")
+    add("--out", type=Path, metavar="DIR", help="save the figure here")
     args = parser.parse_args()
+    if args.quick:
+        args.seeds, args.starts, args.forms, args.problems = 1, 2, ["maxq"], ["fp2.2", "fp3.1"]
 
-    if args.only != "table":
+    if args.only in (None, "flows"):
         results = show_flows(FLOWS[:5:2] if args.quick else FLOWS, budget=30_000)
         if args.out:
             args.out.mkdir(parents=True, exist_ok=True)
             draw_flows(results, args.out / "novel_flows.png")
-    if args.only != "flows":
-        names = ["fp2.2", "fp3.1", "fp4.5"] if args.quick else list(PUBLISHED)
-        show_table(names, range(101, 101 + (1 if args.quick else args.seeds)))
+    for part, make in (("table", Novel), ("paper", Novel.paper)):
+        if args.only in (None, part):
+            methods = {FORMS[form]: make(3, args.starts, inequalities=form) for form in args.forms}
+            names = args.problems[:1] if args.quick and part == "paper" else args.problems
+            show_table(methods, names, range(101, 101 + args.seeds), args.budget)
 
 
 if __name__ == "__main__":

@@ -20,8 +20,22 @@ class Constants:
 BOUNDARY = Constants()
 
 
+def bisect(is_behind: Membership, inside: Array, behind: Array, precision: float) -> Search[Array]:
+    """The last point (n,) before the boundary on the way between two, within `precision`."""
+    length = max(np.abs(behind - inside).max(), precision)
+    for _ in range(int(np.ceil(np.log2(length / precision)))):
+        middle = (inside + behind) / 2
+        crossed = (yield from is_behind(middle[None]))[0]
+        inside, behind = (inside, middle) if crossed else (middle, behind)
+    return inside
+
+
 def boundary_normal(
-    is_behind: Membership, anchor: Array, outward: Array, distance: float
+    is_behind: Membership,
+    anchor: Array,
+    outward: Array,
+    distance: float,
+    halvings: int = BOUNDARY.halvings,
 ) -> Search[Array]:
     """The outward unit normal (n,) at a point just inside, or zeros if no axis crosses there.
 
@@ -37,7 +51,7 @@ def boundary_normal(
     others = np.setdiff1d(np.flatnonzero(normal), main)
     axes *= normal[:, None]
     angles = np.full(len(others), np.pi / 4)
-    for halving in range(BOUNDARY.halvings if len(others) else 0):
+    for halving in range(halvings if len(others) else 0):
         moves = np.cos(angles)[:, None] * axes[others] - np.sin(angles)[:, None] * axes[main]
         angles += np.where((yield from is_behind(anchor + moves)), 1, -1) * np.pi / 8 / 2**halving
     normal[others] *= np.tan(angles)

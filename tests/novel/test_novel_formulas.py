@@ -9,7 +9,6 @@ from pymoo_al.papers.novel.conversion import Conversions
 from pymoo_al.papers.novel.flow_problem import Linearization
 from pymoo_al.papers.novel.hessian import SecantHessian
 from pymoo_al.papers.novel.lagrangian import WeightedLagrangian
-from pymoo_al.papers.novel.projection import shortest_step
 from pymoo_al.papers.novel.stages import first_apart
 from pymoo_al.papers.novel.trace_function import TraceFunction
 from pymoo_al.papers.novel.weight import WeightRule
@@ -143,10 +142,3 @@ def test_curvature_follows_the_present_forces():
         model.update(sample)
     expected = np.array([[2, 1], [1, 2]])
     assert model.matrix(np.array([1, 0.5])) == pytest.approx(expected, abs=0.03)
-
-
-def test_the_shortest_step_meets_every_row_or_is_refused():
-    normals, heights = np.array([[1.0, 0], [0, 1], [-1, 0]]), np.array([0.1, 0.2, -0.5])
-    assert shortest_step(normals, heights, radius=1.0) == pytest.approx([-0.1, -0.2])
-    assert shortest_step(normals, heights, radius=0.15) is None
-    assert shortest_step(normals, np.array([0.1, 0.2, 0.0]), radius=1.0) is None

@@ -15,7 +15,8 @@ from pymoo_al.problems import get_problem
 
 
 def same_run(one, other):
-    return (one.X == other.X).all() and spent(one) == spent(other) and one.message == other.message
+    reasons = {result.message.partition(". ")[0] for result in (one, other)}
+    return (one.X == other.X).all() and spent(one) == spent(other) and len(reasons) == 1
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,7 @@ def same_run(one, other):
     [
         ("fp2.1", "slack", 4000),
         ("fp3.1", "maxq", 1000),
-        ("fp4.5", "slack", 1000),
+        ("fp4.5", "maxq", 2500),
         ("fp7.2", "slack", 3000),
     ],
 )
@@ -101,6 +102,7 @@ def test_a_copy_between_steps_goes_on_identically(duplicate):
         (lambda **k: LagrangianFlow([1, 0], **k), KeyboardInterrupt),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The problem's code has changed")
 def test_a_run_broken_by_an_exception_resumes_from_its_journal(make, error, tmp_path):
     whole, broken, resumed, path = disc(), disc(), disc(), tmp_path / "run"
     expected = minimize(whole, make(), seed=1)

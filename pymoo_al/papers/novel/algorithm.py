@@ -10,6 +10,7 @@ from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
 from pymoo_al.papers.novel.flow import BOUNDS
 from pymoo_al.papers.novel.options import FlowSettings
+from pymoo_al.papers.novel.paper import search_as_published
 from pymoo_al.papers.novel.safeguards import SafeguardedFlow
 from pymoo_al.papers.novel.search import search_globally
 from pymoo_al.papers.novel.terms import INEQUALITIES
@@ -133,6 +134,8 @@ class Novel(_FlowDriver):
         **pymoo_keywords: `termination`, `callback`, `seed` and pymoo's other usual keywords.
     """
 
+    _loop = staticmethod(search_globally)
+
     def __init__(
         self,
         n_stages: int = 3,
@@ -156,5 +159,27 @@ class Novel(_FlowDriver):
         self.n_stages = check_count("n_stages", n_stages)
         self.n_starts = check_count("n_starts", n_starts)
 
+    @classmethod
+    def paper(cls, n_stages: int = 3, n_starts: int = 100, **keywords: Any) -> "Novel":
+        """Sections 2 to 5 of Wang and Wah: each stage is one trajectory of their equation (13).
+
+        The local searches follow when all stages are done. Nothing is scaled, and the bounds are
+        further inequalities, so the problem is also evaluated outside them.
+
+        Args:
+            n_stages: The number of trajectories.
+            n_starts: The number of starts from each, and its length in units of time.
+            **keywords: Those of `Novel`, where `weight` is now 1/10, as in section 3.2.
+                `inequalities="slack"` is the paper's other variant.
+        """
+        algorithm = cls(n_stages, n_starts, **{"bounds": "constraints", "weight": 0.1, **keywords})
+        if algorithm.bounds != "constraints":
+            raise ValueError(
+                "Novel.paper() takes the bounds as constraints, as the paper does. For "
+                "bounds='project', use Novel()."
+            )
+        algorithm._loop = search_as_published
+        return algorithm
+
     def _follow_flows(self, context: Context) -> Search[str]:
-        return search_globally(context, self._settings, self.n_stages, self.n_starts)
+        return self._loop(context, self._settings, self.n_stages, self.n_starts)

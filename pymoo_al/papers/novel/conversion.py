@@ -22,9 +22,11 @@ CONVERSION = ConversionConstants()
 class Conversions:
     """Both methods change the Lagrangian, and return the multipliers (m,) to go on with."""
 
-    def __init__(self, lagrangian: WeightedLagrangian) -> None:
+    def __init__(
+        self, lagrangian: WeightedLagrangian, threshold: float = CONVERSION.threshold
+    ) -> None:
         self._lagrangian = lagrangian
-        self._thresholds = np.full(len(lagrangian.converted), CONVERSION.threshold)
+        self._thresholds = np.full(len(lagrangian.converted), threshold)
         self._maxq_multipliers = np.zeros(len(lagrangian.converted))
 
     def make(self, values: Array, multipliers: Array) -> Array:

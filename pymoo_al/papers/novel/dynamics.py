@@ -78,10 +78,7 @@ class Dynamics:
     def rescale(self, scales: Array) -> None:
         """Go on with other scales and the same estimates. It needs a new call of `steps`."""
         growth = scales / self.scales
-        factors = growth[0] / growth[1:]
-        # An inactive constraint's multiplier does nothing, and a large one makes the flow stiff.
-        factors = np.where(self.terms.d_c != 0, factors, np.minimum(factors, 1.0))
-        self.multipliers = self.multipliers * factors
+        self.multipliers = self.multipliers * growth[0] / growth[1:]
         self.scales = scales
 
     def set_multipliers(self, multipliers: Array) -> None:
@@ -109,7 +106,7 @@ class Dynamics:
         if not np.isfinite(state).all():
             raise Overflow
         at = self._linearize(position)
-        # The integrator strays a little out of the region, where the functions go on linearly.
+        # The integrator strays a little out of the domain, where the functions go on linearly.
         self.values = at.values + at.jacobian @ (position - at.position)
         lagrangian.scales = self.scales * self._constraint_scale(t)
         lagrangian.scales[0] = self.scales[0]

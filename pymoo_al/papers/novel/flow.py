@@ -9,6 +9,7 @@ from pymoo_al.core.search import Context, Point
 from pymoo_al.numerics.scaling import UnitBox
 from pymoo_al.papers.novel.conversion import CONVERSION, Conversions
 from pymoo_al.papers.novel.dynamics import Blocked, Dynamics, Overflow
+from pymoo_al.papers.novel.feasibility import feasible_point
 from pymoo_al.papers.novel.flow_problem import Linearization, ScaledProblem, UnscaledProblem
 from pymoo_al.papers.novel.lagrangian import WeightedLagrangian
 from pymoo_al.papers.novel.monitor import ConvergenceMonitor, Ending
@@ -19,7 +20,6 @@ from pymoo_al.papers.novel.options import (
     UNSCALED_TOLERANCES,
     FlowSettings,
 )
-from pymoo_al.papers.novel.projection import feasible_point
 from pymoo_al.papers.novel.weight import WeightRule
 
 BOUNDS = {
@@ -35,14 +35,11 @@ class FlowConstants:
     # The paper converts when x "changes very little for tau iterations", and gives no numbers.
     tau: int = 3
     little_change: float = 1e-2  # of the box
-    # Steps of the integrator within one iteration, where a smooth flow takes a few.
-    slow_steps: int = 30  # so many are taken as a sign that x has stopped
-    stalled_steps: int = 1000  # so many end the flow
+    stalled_steps: int = 1000  # of the integrator in one iteration, where a smooth flow takes a few
     max_restarts: int = 100  # of the integrator, which would otherwise go on for ever at a kink
     # Steps for one flow of a global search, so that a bad start cannot take the whole budget.
     max_scaled_steps: int = 1500
     max_unscaled_steps: int = 10_000  # these are shorter, and never longer than an iteration
-    projection_radius: float = 1e-2  # of the box: a longer move is the flow's job
 
 
 FLOW = FlowConstants()
@@ -68,6 +65,7 @@ class Flow:
         self._problem = problem(UnitBox(context, x0))
         self._start = self._problem.position_of(x0)
         self._weight_rule = WeightRule(settings.weight, self._tolerances.violation)
+        self._conversion_threshold = CONVERSION.threshold
         self._dynamics: Dynamics | None = None
         self.end = self._problem.evaluate(self._start)
 
@@ -83,7 +81,8 @@ class Flow:
                 break
             dynamics = self._begin(start, weight)
             ending = self._follow(dynamics)
-        self.end = self._feasible_point(dynamics) or dynamics.linearization.point
+        last = dynamics.linearization.point
+        self.end = feasible_point(self._problem.box, last.x) or last
         return ending
 
     @property
@@ -105,7 +104,7 @@ class Flow:
         problem = self._problem
         lagrangian = WeightedLagrangian(self._settings.inequalities, problem.is_equality, weight)
         self._dynamics = dynamics = Dynamics(problem, lagrangian, self._options, start)
-        self._conversions = Conversions(lagrangian)
+        self._conversions = Conversions(lagrangian, self._conversion_threshold)
         self._record_step(dynamics)
         return dynamics
 
@@ -132,6 +131,7 @@ class Flow:
 
     def _integrate(self, dynamics: Dynamics) -> Ending | None:
         """One run of the integrator. None asks for another."""
+        before = self._n_steps
         for _ in dynamics.steps():
             self._n_steps += 1
             self._record_step(dynamics)
@@ -139,7 +139,7 @@ class Flow:
                 return ending
             if self._needs_restart(dynamics):
                 break
-        return None
+        return None if self._n_steps > before else Ending.STALLED
 
     def _needs_restart(self, dynamics: Dynamics) -> bool:
         """Whether the equation was changed in a way that the running integrator cannot follow."""
@@ -151,17 +151,12 @@ class Flow:
         )
 
     def _count_step(self, dynamics: Dynamics) -> Ending | None:
-        n_iterations = self._monitor.n_iterations
-        if self._n_steps >= self._max_steps or n_iterations >= FLOW.max_iterations:
+        if self._n_steps >= self._max_steps or self._monitor.n_iterations >= FLOW.max_iterations:
             return Ending.UNFINISHED
         if dynamics.t >= self._next_iteration:
             return self._after_iteration(dynamics)
         self._steps_in_iteration += 1
-        if self._steps_in_iteration > FLOW.stalled_steps:
-            return Ending.STALLED
-        # Steps get very short where MaxQ's term bends sharply, at g = 0 under a large multiplier.
-        slow = self._steps_in_iteration % FLOW.slow_steps == 0 and n_iterations >= FLOW.tau
-        return self._when_x_stops(dynamics) if slow else None
+        return Ending.STALLED if self._steps_in_iteration > FLOW.stalled_steps else None
 
     def _after_iteration(self, dynamics: Dynamics) -> Ending | None:
         monitor, lagrangian = self._monitor, dynamics.lagrangian
@@ -193,12 +188,3 @@ class Flow:
 
     def _in_boxes(self, dynamics: Dynamics) -> Array:
         return dynamics.position / self._problem.width
-
-    def _feasible_point(
-        self, dynamics: Dynamics, radius: float = FLOW.projection_radius
-    ) -> Point | None:
-        """MaxQ arrives from outside, and to pymoo the least violation is infeasible."""
-        problem = self._problem
-        if isinstance(problem, UnscaledProblem):
-            problem = ScaledProblem(problem.box)
-        return feasible_point(problem, dynamics.linearization.point.x, radius)

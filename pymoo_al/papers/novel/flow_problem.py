@@ -13,7 +13,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, run_blocking
 from pymoo_al.numerics.differences import jacobian
 from pymoo_al.numerics.scaling import UnitBox
-from pymoo_al.papers.novel.region import Region
+from pymoo_al.papers.novel.domain import Domain
 
 
 class Linearization(NamedTuple):
@@ -26,23 +26,23 @@ class Linearization(NamedTuple):
 class ScaledProblem:
     """Positions are in the unit box, and the problem is never evaluated outside it."""
 
-    def __init__(self, box: UnitBox, inset: float = 0.0) -> None:
+    def __init__(self, box: UnitBox, margin: float = 0.0) -> None:
         self.box, self.context = box, box.context
         constraints = self.context.constraints
         self.is_equality = np.arange(constraints.n_values - 1) >= constraints.n_ieq  # (m,)
         self.width = np.ones(box.n)  # of the box, in positions
-        self.region = Region(lambda u: not np.isnan(self.evaluate(u).values[0]), inset)
+        self.domain = Domain(box, margin)
 
     def position_of(self, x: Array) -> Array:
         return self.box.to_unit(x)
 
     def project(self, position: Array) -> Array:
         """The nearest position at which the problem may be evaluated."""
-        return self.region.project(position)
+        return self.domain.project(position)
 
     def tangent(self, position: Array) -> Array:
         """The derivative (n, n) of `project`."""
-        return self.region.tangent(position)
+        return self.domain.tangent(position)
 
     def evaluate(self, position: Array) -> Point:
         X = self.box.to_user(position[None])
@@ -75,9 +75,13 @@ class UnscaledProblem(ScaledProblem):
     def tangent(self, position: Array) -> Array:
         return np.eye(len(position))
 
-    def evaluate(self, position: Array) -> Point:
+    def x_of(self, position: Array) -> Array:
         x = self.context.space.xl.copy()
         x[self.box.movable] = position
+        return x
+
+    def evaluate(self, position: Array) -> Point:
+        x = self.x_of(position)
         return Point(x, self.context.evaluate(x[None])[0])
 
     def linearize(self, position: Array) -> Linearization | None:

@@ -7,10 +7,12 @@ a second use of it raises or deadlocks. There `BDF` takes its place: LSODA's for
 equations in plain Python, at about a third more evaluations.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
@@ -29,6 +31,10 @@ LSODA_IS_PER_THREAD = np.lib.NumpyVersion(scipy.__version__) >= "1.17.0"
 @dataclass(frozen=True)
 class IntegratorConstants:
     first_step: float = 1e-4  # at a stationary point, LSODA's own choice is a share of the span
+    # Along a linear function, LSODA can take the error of differences for stiffness, and then
+    # never lengthen its first step. After so many of them it starts anew, with a longer one.
+    stuck_steps: int = 10
+    step_growth: float = 10.0
 
 
 INTEGRATOR = IntegratorConstants()
@@ -37,10 +43,18 @@ INTEGRATOR = IntegratorConstants()
 def steps(
     rate: Field, jacobian: Field, span: tuple[float, float], state: Array, **options: Any
 ) -> Steps:
-    """The time and the state after each accepted step. It ends early if the integrator gives up."""
+    """The time and the state after each accepted step. It ends early if the integrator gives up.
+
+    `jacobian` is only asked about the point of the latest call of `rate`.
+    """
     start, end = span
     method = _lsoda_steps if LSODA_IS_PER_THREAD else _bdf_steps
-    options["first_step"] = min(INTEGRATOR.first_step, end - start)
+    # LSODA begins with an explicit method, which explodes on a step longer than 1 / stiffness.
+    rate(start, state)
+    stiffness = np.abs(jacobian(start, state)).sum(1).max()
+    if not np.isfinite(stiffness):
+        return
+    options["first_step"] = min(1 / max(stiffness, 1 / INTEGRATOR.first_step), end - start)
     # The integrator's own clock starts at 0, so that a short first step is not lost in rounding.
     fields = (lambda t, y: rate(start + t, y)), (lambda t, y: jacobian(start + t, y))
     with closing(method(*fields, state, end - start, options)) as accepted:
@@ -113,16 +127,24 @@ class _Worker(Thread):
             self.requests.put(None)
 
     def _integrate(self) -> None:
-        solver = LSODA(
-            lambda t, y: self._ask("rate", t, y), 0.0, self._state, self._duration,
-            jac=lambda t, y: self._ask("jacobian", t, y), **self._options,
-        )  # fmt: skip
+        first_step = self._options["first_step"]
+        solver, n_stuck = self._solver(0.0, self._state, first_step), 0
         while solver.status == "running" and not self._dismissed:
+            if n_stuck == INTEGRATOR.stuck_steps:
+                first_step *= INTEGRATOR.step_growth
+                solver, n_stuck = self._solver(solver.t, solver.y, first_step), 0
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "lsoda: ")
                 solver.step()
             if solver.status != "failed" and np.isfinite(solver.y).all():
                 self._ask("step", solver.t, solver.y)
+                unchanged = math.isclose(solver.step_size, first_step, rel_tol=1e-6)
+                n_stuck += unchanged and not solver.njev
+
+    def _solver(self, t: float, y: Array, first_step: float) -> LSODA:
+        options = {**self._options, "first_step": min(first_step, self._duration - t)}
+        rate, jacobian = partial(self._ask, "rate"), partial(self._ask, "jacobian")
+        return LSODA(rate, t, y, self._duration, jac=jacobian, **options)
 
     def _ask(self, kind: str, t: float, y: Array) -> Array:
         """Once dismissed, LSODA finishes its step on the last answers."""

@@ -54,8 +54,8 @@ UNSCALED = IntegratorOptions(rtol=1e-6, atol=1e-8, multiplier_atol=1e-8, max_ste
 UNSCALED_TOLERANCES = Tolerances(lyapunov=1e-25, x_change=1e-13, violation=1e-8)
 
 # A stage only supplies starts, so soft constraints and coarse steps do. Its leader pulls it on
-# through failed points.
+# through failed points, and f's scaled gradient can hold it a third of the box from that leader.
 STAGE = IntegratorOptions(
     rtol=3e-2, atol=2e-2, multiplier_atol=5e-2, max_step=0.5,
-    constraint_scale=1.0, bound_time=0.2, max_failures=np.inf,
+    constraint_scale=1.0, bound_time=0.2, eta_g=3.0, max_failures=np.inf,
 )  # fmt: skip

@@ -8,7 +8,8 @@ import numpy as np
 from pymoo_al.core.feasibility import BAND_SHARE
 from pymoo_al.core.search import Context
 from pymoo_al.papers.novel.dynamics import Blocked, Dynamics
-from pymoo_al.papers.novel.flow import FLOW, Flow
+from pymoo_al.papers.novel.feasibility import FEASIBILITY, feasible_point
+from pymoo_al.papers.novel.flow import Flow
 from pymoo_al.papers.novel.flow_problem import UnscaledProblem
 from pymoo_al.papers.novel.monitor import ConvergenceMonitor, Ending
 from pymoo_al.papers.novel.scaling import ScaleRule
@@ -46,7 +47,7 @@ class SafeguardedFlow(Flow):
         if dynamics and ending is Ending.CONVERGED and self._target_band_edges(dynamics):
             self._max_steps = self._n_steps + SAFEGUARDS.band_steps
             self._follow(dynamics)
-            self.end = self._feasible_point(dynamics) or self.end
+            self.end = feasible_point(self._problem.box, dynamics.linearization.point.x) or self.end
         return ending
 
     def _may_begin_anew(self) -> bool:
@@ -56,17 +57,17 @@ class SafeguardedFlow(Flow):
         """Failed points become a hidden constraint, which is located better as x settles on it."""
         if isinstance(self._problem, UnscaledProblem):
             return super()._integrate(dynamics)
-        region = self._problem.region
+        domain = self._problem.domain
         try:
             ending = super()._integrate(dynamics)
         except Blocked as blocked:
-            dynamics.position = region.avoid(dynamics.linearization.position, blocked.position)
+            dynamics.position = domain.exclude(dynamics.linearization.position, blocked.position)
             return None
         if ending is None and dynamics.tolerance_factor < SAFEGUARDS.least_tolerance_factor:
             return Ending.STALLED
         if ending is not Ending.CONVERGED:
             return ending
-        if (onward := region.draw_nearer(dynamics.linearization.position)) is None:
+        if (onward := domain.refine(dynamics.linearization.position)) is None:
             return ending
         dynamics.position, self._monitor = onward, ConvergenceMonitor(onward, self._tolerances)
         return None
@@ -124,4 +125,5 @@ class SafeguardedFlow(Flow):
         violation, best_f = self._context.best_rank
         if violation > 0 or dynamics.linearization.values[0] < best_f:
             anywhere = violation > 0 or self._is_first
-            self._feasible_point(dynamics, 1.0 if anywhere else FLOW.projection_radius)
+            distance = 1.0 if anywhere else FEASIBILITY.max_distance
+            feasible_point(self._problem.box, dynamics.linearization.point.x, distance)

@@ -15,7 +15,6 @@ class ScalingConstants:
     # New scales restart the integrator, so the old ones stay until they are off by these factors.
     objective_misfit: float = 10.0
     constraint_misfit: float = 3.0
-    max_growth: float = 100.0  # of f's scale at one time, in case its gradient is small by chance
     least_move: float = 1e-2  # of the box between two checks: with less, x is converging
 
 
@@ -25,7 +24,7 @@ SCALING = ScalingConstants()
 def unit_scales(at: Linearization, violations: Array) -> Array:
     """Factors that give f and each constraint a gradient of length 1 in the unit box."""
     J, u = at.jacobian.copy(), at.position
-    # A slope that only presses x against a bound moves nothing, and x^0.6 makes it huge.
+    # f's is the projected gradient: a slope against an active bound, however steep, moves nothing.
     blocked = np.where(J[0] > 0, u, 1 - u) < SCALING.active_bound
     if J[0, ~blocked].any():
         J[0, blocked] = 0.0
@@ -49,7 +48,7 @@ class ScaleRule:
         before, self._flat_at = self._flat_at, position if too_flat else None
         # The objective's gradient also fades as x converges, which is no change of scale.
         moving = before is not None and np.abs(position - before).max() > SCALING.least_move
-        growth[0] = min(growth[0], SCALING.max_growth) if too_steep or (too_flat and moving) else 1
+        growth[0] = growth[0] if too_steep or (too_flat and moving) else 1
         misfit = (growth > SCALING.constraint_misfit) | (growth < 1 / SCALING.constraint_misfit)
         if not (misfit & np.append(True, active)).any():
             return None

@@ -7,7 +7,7 @@ its multipliers at zero.
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
 
@@ -19,17 +19,17 @@ from pymoo_al.numerics.scaling import UnitBox
 from pymoo_al.papers.novel.dynamics import Curve, Dynamics, Overflow
 from pymoo_al.papers.novel.flow_problem import ScaledProblem
 from pymoo_al.papers.novel.lagrangian import WeightedLagrangian
-from pymoo_al.papers.novel.options import STAGE, FlowSettings, IntegratorOptions
+from pymoo_al.papers.novel.options import STAGE, FlowSettings
 from pymoo_al.papers.novel.trace_function import TraceFunction
 
 
 @dataclass(frozen=True)
 class StageConstants:
-    # One for each interval in turn. A weak pull finds deep basins, and a strong one leaves them.
-    eta_g: tuple[float, ...] = (1.0, 3.0, 10.0, 30.0, 0.3)
     interval: float = 3.0  # the time that yields one start: about half a swing of the trace
     max_steps: int = 100  # in one interval, so that a stage costs less than a local flow
-    margin: float = 0.02  # on a bound, an infinite slope such as that of x^0.6 would hold a stage
+    # Stages, and so all starts, keep this far inside the box, as interior-point methods do. On a
+    # bound, a start is often a minimum already, and roots, logarithms and quotients are singular.
+    margin: float = 0.02
     n_entries: int = 8  # points of the leader's that are tried when a stage stands on a failed one
     separation: float = 0.1  # of the box: a start nearer to an earlier one would repeat its flow
 
@@ -46,9 +46,8 @@ def starts(box: UnitBox, settings: FlowSettings, n_stages: int) -> Iterator[tupl
     yield 1, box.to_user(taken)[0]
     for k in count():
         leader: Curve = partial(trace, begin=k * STAGES.interval)
-        options = replace(STAGE, eta_g=STAGES.eta_g[k % len(STAGES.eta_g)])
         for stage in range(n_stages):
-            leader, candidates = follow_leader(problem, settings, options, leader, positions[stage])
+            leader, candidates = follow_leader(problem, settings, leader, positions[stage])
             positions[stage] = problem.project(leader(STAGES.interval))
             if k or stage:
                 taken = np.vstack([taken, first_apart(candidates, taken)])
@@ -56,11 +55,7 @@ def starts(box: UnitBox, settings: FlowSettings, n_stages: int) -> Iterator[tupl
 
 
 def follow_leader(
-    problem: ScaledProblem,
-    settings: FlowSettings,
-    options: IntegratorOptions,
-    leader: Curve,
-    position: Array,
+    problem: ScaledProblem, settings: FlowSettings, leader: Curve, position: Array
 ) -> tuple[Curve, list[Array]]:
     """One interval of one stage: its trajectory, and the positions on it from the least L up."""
     end = STAGES.interval
@@ -71,7 +66,7 @@ def follow_leader(
     if (start := next(filter(None, map(problem.linearize, entries)), None)) is None:
         return leader, [position]
     lagrangian = WeightedLagrangian(settings.inequalities, problem.is_equality, settings.weight)
-    dynamics = Dynamics(problem, lagrangian, options, start, leader)
+    dynamics = Dynamics(problem, lagrangian, STAGE, start, leader)
     times, path, seen = [0.0], [start.position], []
     with contextlib.suppress(Overflow):
         for _ in islice(dynamics.steps(end), STAGES.max_steps):
