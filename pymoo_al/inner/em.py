@@ -26,6 +26,7 @@ class EMConstants:
     # fewer they can't follow a constraint, and the population stalls.
     long_length: float = 0.7
     least_share: float = 0.3
+    least_share_contracted: float = 0.8  # in one basin, what is left is to follow its constraints
     # Short moves of nearly all coordinates suit basins that don't lie along the axes, and only
     # moves of nearly all stay on an equality.
     short_length: float = 0.4
@@ -118,7 +119,8 @@ class SampledForces(Mechanism):
         rate = CONSTANTS.fast_learning if is_contracted else CONSTANTS.slow_learning
         self.mean_length += rate * (length - self.mean_length)
         self.mean_share += rate * (share - self.mean_share)
-        self.mean_share = max(self.mean_share, CONSTANTS.least_share)
+        least = CONSTANTS.least_share_contracted if is_contracted else CONSTANTS.least_share
+        self.mean_share = max(self.mean_share, least)
 
 
 class EM(SwarmAlgorithm):

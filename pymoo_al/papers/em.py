@@ -57,7 +57,7 @@ class EMLoop(PaperLoop):
             if np.isnan(values[0]):
                 continue
             terms.update(values, values[None])  # lines 11 to 21
-            self._record(values, terms)
+            self._end_outer_iteration(values, terms)
             if self._is_solved(values, terms):
                 return "the iterate passed the test of feasibility and complementarity"
         return f"the limit of {self.max_outer} outer iterations was reached"

@@ -75,7 +75,7 @@ def test_the_settings_of_em_adapt_slowly_until_the_population_has_contracted():
         trials = mechanism.propose(U, fitness)
         mechanism.lengths[:], mechanism.shares[:] = 0.2, 0.0
         mechanism.select(U, fitness, trials, fitness - 1)
-        assert mechanism.mean_share == 0.3 and len(mechanism.archive) == 9
+        assert mechanism.mean_share == (0.3 if spread == 1 else 0.8) and len(mechanism.archive) == 9
         return mechanism.mean_length - 0.7
 
     assert [change_of_length(1), change_of_length(0.01)] == pytest.approx([-0.005, -0.1])
