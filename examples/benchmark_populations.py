@@ -70,7 +70,7 @@ def problems() -> dict[str, tuple[Case, int]]:
 def main() -> None:
     cases = problems()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one seed and 300 evaluations")
+    parser.add_argument("--quick", action="store_true", help="the wind farm, briefly")
     parser.add_argument("--only", choices=cases, nargs="+", default=list(cases))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
@@ -84,7 +84,7 @@ def main() -> None:
     }
 
     def row(name: str, label: str) -> list[object]:
-        case, budget = cases[name][0], 300 if args.quick else cases[name][1]
+        case, budget = cases[name][0], 1000 if args.quick else cases[name][1]
         report = compare(
             {name: case}, {label: methods[label]},
             seeds=seeds, n_eval=budget, n_jobs=args.jobs, stop_at_target=True,
@@ -95,7 +95,8 @@ def main() -> None:
         return [name, f"{budget:,}", label, *figures, f"{solved} of {len(seeds)}"]
 
     header = ["Problem", "Budget", "Method", "f*", "Best", "Median", "Worst", "Solved"]
-    print_table(header, (row(name, label) for name in args.only for label in methods))
+    names = ["16 wind turbines"] if args.quick else args.only
+    print_table(header, (row(name, label) for name in names for label in methods))
 
 
 if __name__ == "__main__":

@@ -116,7 +116,7 @@ def main() -> None:
     args = parser.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
     if args.only != "profiles":
-        table_1(["g04"] if args.quick else list(PUBLISHED), seeds, 130 if args.quick else 1000)
+        table_1(["g11"] if args.quick else list(PUBLISHED), seeds, 400 if args.quick else 1000)
     if args.only != "table":
         names = ["g08"] if args.quick else args.problems or list(suite("g"))
         profiles(names, seeds, 2 if args.quick else 50, args.out)

@@ -27,10 +27,10 @@ def run(seed: int, eq_tol: float) -> tuple[float | None, int | None]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="three runs at pymoo's tolerance")
+    parser.add_argument("--quick", action="store_true", help="four runs at pymoo's tolerance")
     parser.add_argument("--seeds", type=int, default=10)
     args = parser.parse_args()
-    seeds, rows = range(FIRST_SEED, FIRST_SEED + (3 if args.quick else args.seeds)), []
+    seeds, rows = range(FIRST_SEED, FIRST_SEED + (4 if args.quick else args.seeds)), []
     for eq_tol in [1e-4] if args.quick else [1e-4, 1e-5]:  # pymoo's, and the paper's β
         runs = [run(seed, eq_tol) for seed in seeds]
         values = [f for f, _ in runs if f is not None]

@@ -13,10 +13,6 @@ OUTPUTS = {
     "benchmark": "| default | 100% | 100% |",
     "compare_handlers": "SLSQP multistart",
     "dask_cluster": "best feasible point",
-    "paper_closed_form": "| eq5 |",
-    "paper_em": "| g08 |",
-    "paper_fish": "| Seed |",
-    "paper_novel": "the flow diverged",
 }
 
 
@@ -34,6 +30,43 @@ def test_the_design_example(tmp_path):
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_an_example_in_quick_mode(name, tmp_path):
     assert OUTPUTS[name] in run(ROOT / "examples" / f"{name}.py", "--quick", folder=tmp_path)
+
+
+def cells(name, folder):
+    """The rows of the tables that an example prints in its quick mode."""
+    printed = run(ROOT / "examples" / f"{name}.py", "--quick", folder=folder)
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in printed.splitlines()]
+
+
+def test_the_em_paper_reaches_its_value_on_g11(tmp_path):
+    as_paper, as_ours = (row for row in cells("paper_em", tmp_path) if row[:1] == ["g11"])
+    assert float(as_paper[4]) == pytest.approx(0.75, abs=2e-3)
+    assert 0.7499 <= float(as_ours[1]) < 0.752
+
+
+def test_the_fish_paper_reaches_its_value(tmp_path):
+    (row,) = (row for row in cells("paper_fish", tmp_path) if row[:1] == ["0.0001"])
+    assert -0.04782 < float(row[1]) <= -0.047762 and int(row[4].replace(",", "")) < 20_000
+
+
+def test_the_closed_form_fails_where_hestenes_update_succeeds(tmp_path):
+    rows = {row[0]: row[1:] for row in cells("paper_closed_form", tmp_path) if row}
+    assert "ends at h = 0.6" in rows["eq5"][0] and int(rows["eq5"][2].split()[0]) < 200
+    by_formula, updates = rows["ClosedForm.paper()"][2].split(" of ")
+    assert by_formula == updates != "0" and rows["Hestenes"][0] == "1 of 1"
+
+
+def test_the_wind_farm_has_the_published_energy_and_the_default_improves_on_it(tmp_path):
+    script = (
+        f"import sys; sys.path.append({str(ROOT / 'examples')!r})\n"
+        "from benchmark_populations import annual_energy, np\n"
+        "rings = [r * np.exp(2j * np.pi * np.arange(k) / k) for r, k in [(650, 5), (1300, 10)]]\n"
+        "print(annual_energy(np.hstack([0, *rings]).view(float).reshape(1, 16, 2))[0])"
+    )
+    assert float(run("-c", script, folder=tmp_path)) == pytest.approx(366.94157, abs=1e-4)
+    rows = cells("benchmark_populations", tmp_path)
+    (row,) = (row for row in rows if row[:3] == ["16 wind turbines", "1,000", "default"])
+    assert float(row[4]) < -367
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/interface.md", "docs/long-runs.md"])

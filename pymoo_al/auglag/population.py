@@ -33,6 +33,7 @@ class PopulationConstants:
     interval_per_variable: float = 0.5
     violation_progress: float = 0.9  # the share to which the violation must fall to be progress
     extent_progress: float = 0.5  # and the extent
+    worse_variant_period: int = 5  # the variant that has done worse still gets every fifth run
     alone: RestartRule = RestartRule(1e-9, 1e-8, 25, 4)
     polished: RestartRule = RestartRule(1e-4, 3e-3, 12, 0)  # local searches supply the last digits
     # A local search could not confirm its end, but the population has not caught up with it.
@@ -57,6 +58,7 @@ class GuidedPopulation:
         self.finished = True  # whether the next generation is the first of a new run
         # Whether the last local search from the best member ended at a minimum; None before any.
         self.is_polished: bool | None = None
+        self._variant, self._variant_ranks = 0, [WORST, WORST]  # the best that each has found
         self._own_best = WORST  # the last best point of the whole search that a generation found
 
     def generation(self) -> Search[None]:
@@ -84,9 +86,17 @@ class GuidedPopulation:
         """The population's widest side, as a share of the box."""
         return float(np.ptp(self.context.space.to_unit(self.solver.X), axis=0).max())
 
+    def _next_variant(self) -> int:
+        """Each of the inner solver's two variants once, and then mostly the one that did better."""
+        if self.n_runs < len(self._variant_ranks):
+            return self.n_runs
+        better = self._variant_ranks.index(min(self._variant_ranks))
+        return better if (self.n_runs + 1) % CONSTANTS.worse_variant_period else 1 - better
+
     def _restart(self) -> Search[None]:
         context, space = self.context, self.context.space
-        solver = self.inner.solver(context, self.n_runs)
+        self._variant = self._next_variant()
+        solver = self.inner.solver(context, self.n_runs, variant=self._variant)
         X = solver.first_points(None if self.n_runs else self._x0)
         sample = V = yield X
         if len(X) < CONSTANTS.least_sample:  # a lone start says nothing about the scales
@@ -122,6 +132,7 @@ class GuidedPopulation:
         """The merit keeps changing, so progress is a better point or a tighter population."""
         rule, extent = self._restart_rule(), self.extent()
         violation, f = rank = self.context.constraints.best(self.solver.V)[1]
+        self._variant_ranks[self._variant] = min(rank, self._variant_ranks[self._variant])
         least, best_f = self._best_rank
         lower = violation == 0 and f < best_f - rule.least_gain * min(self._f_spread, abs(f))
         self._n_stalled += 1

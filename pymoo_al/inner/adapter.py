@@ -41,10 +41,15 @@ class Inner:
         """Whether the user has left the first population entirely to us."""
         return self._is_ours and self.algorithm.pop_size is None and self.algorithm.sampling is None
 
-    def solver(self, context: Context, restarts: int, grows: bool = True) -> Solver:
-        """A fresh run, after `restarts` earlier ones. `grows` lets an automatic size grow."""
+    def solver(
+        self, context: Context, restarts: int, grows: bool = True, variant: int = 0
+    ) -> Solver:
+        """A fresh run, after `restarts` earlier ones. `grows` lets an automatic size grow.
+
+        `variant`, 0 or 1, picks one of EM's two kinds of move.
+        """
         if self._is_ours:
-            return SwarmSolver(context, self.algorithm, self.subproblem, restarts, grows)
+            return SwarmSolver(context, self.algorithm, self.subproblem, restarts, grows, variant)
         return PymooSolver(context, self.algorithm, self.subproblem, restarts)
 
     def repair(self, rng: np.random.Generator) -> Callable[[Array], Array] | None:

@@ -97,7 +97,7 @@ class AFS(SwarmAlgorithm):
         return PublishedAFS(pop_size, visual=visual, crowding=crowding, **keywords)
 
     def _mechanism(
-        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+        self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:
         return AdaptiveFish(rng, self.visual, self.crowding)
 
@@ -110,7 +110,7 @@ class PublishedAFS(AFS):
     """What `AFS.paper()` returns."""
 
     def _mechanism(
-        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+        self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:
         return fish_mechanism.PublishedFish(rng, self.visual, self.crowding)
 

@@ -150,17 +150,17 @@ class EM(SwarmAlgorithm):
         return PublishedEM(pop_size, **keywords)
 
     def _mechanism(
-        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+        self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:
-        """Which kind of move a problem needs is unknown, so the runs under `AugLag` alternate."""
-        if restarts % 2:
+        """Which kind of move a problem needs is unknown, so `AugLag` tries both variants."""
+        if variant:
             return SampledForces(rng, CONSTANTS.short_length, CONSTANTS.large_share)
         share = CONSTANTS.large_share if n_eq else CONSTANTS.least_share
         return SampledForces(rng, CONSTANTS.long_length, share)
 
-    def _grown_size(self, n_var: int, restarts: int) -> int:
+    def _grown_size(self, n_var: int, restarts: int, variant: int) -> int:
         """Only the runs with short moves gain from more points. The others gain from more tries."""
-        return super()._grown_size(n_var, restarts if restarts % 2 else 0)
+        return super()._grown_size(n_var, restarts if variant else 0, variant)
 
     def _size(self, n_var: int) -> int:
         size = CONSTANTS.least_size + CONSTANTS.size_per_variable * n_var
@@ -171,7 +171,7 @@ class PublishedEM(EM):
     """What `EM.paper()` returns."""
 
     def _mechanism(
-        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+        self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:
         # A one-hot coordinate has no units, so with labels the distances are those of the unit box.
         has_units = Encoding(space).n_coordinates == space.n_var

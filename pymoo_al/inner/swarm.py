@@ -62,7 +62,7 @@ class SwarmAlgorithm(Algorithm):
         )
 
     def _mechanism(
-        self, rng: np.random.Generator, space: Space, n_eq: int, restarts: int
+        self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:
         raise NotImplementedError
 
@@ -70,7 +70,7 @@ class SwarmAlgorithm(Algorithm):
         """The population when `pop_size` is None."""
         raise NotImplementedError
 
-    def _grown_size(self, n_var: int, restarts: int) -> int:
+    def _grown_size(self, n_var: int, restarts: int, variant: int) -> int:
         size = float(self._size(n_var))
         for _ in range(restarts):
             size = min(size * CONSTANTS.growth, CONSTANTS.largest_grown)
@@ -81,7 +81,7 @@ class SwarmAlgorithm(Algorithm):
         checks.check_problem(problem)
         self._space = space = Space(problem)
         given_points(self, space)
-        self._moves = self._mechanism(self.random_state, space, problem.n_eq_constr, restarts=0)
+        self._moves = self._mechanism(self.random_state, space, problem.n_eq_constr, variant=0)
         self._probing = self._exhausted = False
         self._encoding = Encoding(space)
         # In a finite space: the individual at each row tried, or None if the repair moved it.
@@ -116,7 +116,7 @@ class SwarmAlgorithm(Algorithm):
         self._exhausted, self._known = run["exhausted"], run["known"]
         self._asked, self._n_members = run["asked"], run["n_members"]
         self._encoding = Encoding(self._space)
-        self._moves = self._mechanism(self.random_state, self._space, n_eq=0, restarts=0)
+        self._moves = self._mechanism(self.random_state, self._space, n_eq=0, variant=0)
         vars(self._moves).update({k: v for k, v in run["moves"].items() if hasattr(self._moves, k)})
 
     def _initialize_infill(self) -> Population:

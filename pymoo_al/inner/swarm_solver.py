@@ -20,15 +20,16 @@ class SwarmSolver(Solver):
         subproblem: Subproblem,
         restarts: int,
         grows: bool,
+        variant: int,
     ) -> None:
         super().__init__(context)
         self._algorithm, self._subproblem, self._restarts = algorithm, subproblem, restarts
         space = context.space
         self._mechanism = algorithm._mechanism(
-            context.rng, space, context.constraints.n_eq, restarts
+            context.rng, space, context.constraints.n_eq, variant
         )
         self._encoding = Encoding(space)
-        size = algorithm._grown_size(space.n_var, restarts if grows else 0)
+        size = algorithm._grown_size(space.n_var, restarts if grows else 0, variant)
         rounds = math.ceil(size / context.batch_size)
         self._size = algorithm.pop_size or rounds * context.batch_size
 

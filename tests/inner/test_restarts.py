@@ -38,8 +38,11 @@ def test_a_run_leaves_the_last_digits_to_a_local_search_that_is_ahead_of_it():
     assert ages[0] < ages[1] < 0.6 * ages[2]
 
 
-def test_the_runs_of_em_alternate_and_those_with_short_moves_grow():
-    population = population_on_the_disc()
-    solvers = [population.inner.solver(population.context, restarts) for restarts in range(4)]
-    assert [len(solver.first_points(None)) for solver in solvers] == [22, 33, 22, 74]
-    assert [solver._mechanism.mean_share for solver in solvers] == [0.3, 0.9, 0.3, 0.9]
+def test_em_tries_both_kinds_of_move_and_then_mostly_the_better_one():
+    population, runs = population_on_the_disc(), []
+    population._variant_ranks = [(0.0, 1.0), (0.0, 2.0)]
+    for _ in range(6):
+        population.finished = True
+        run_blocking(population.context, population.generation())
+        runs.append((population.solver._mechanism.mean_share, population.age))
+    assert runs == [(0.3, 22), (0.9, 33), (0.3, 22), (0.3, 22), (0.9, 111), (0.3, 22)]
