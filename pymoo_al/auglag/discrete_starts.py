@@ -13,9 +13,15 @@ from pymoo_al.local.discrete.lattice import Lattice
 @dataclass(frozen=True)
 class Options:
     redrawn: float = 0.25  # the share of the variables that a redraw changes
-    one_level: float = 0.4  # the share of hops to the next level; the rest are of any scale
     two_moved: float = 0.4  # the share of hops that move two variables
-    hop_radius: float = 0.25  # of the first step after a hop, as a share of the box
+    one_level: float = 0.4  # the share of hops to the next level, which a narrow valley needs,
+    few_variables: int = 6  # up to this many variables; a step of more covers those hops itself
+    # Like members of one design start at like sizes. Random sizes would choose a load path or a
+    # route for the flow, and a descent keeps to the one that it starts in.
+    alike: float = 0.5  # the share of fresh starts, with the first
+    jitter: float = 0.2  # share of the box by which the members still differ
+    first_level: float = 0.6  # share of the box: larger members are likelier to be feasible
+    hop_radius: float = 0.25  # of the first step, as a share of the box
     redraw_radius: float = 0.5
 
 
@@ -56,10 +62,18 @@ class DiscreteStarts:
             self._repeat |= gained and kind == "hop"
 
     def _fresh(self, central: bool = False) -> Array:
-        space, lattice = self.context.space, self.lattice
-        u = self.rng.random(space.n_var)
+        lattice, u = self.lattice, self.rng.random(self.context.space.n_var)
         if central:
             u = 0.25 + u / 2
+        if lattice.n > OPTIONS.few_variables and (central or self.rng.random() < OPTIONS.alike):
+            common = OPTIONS.first_level if central else self.rng.random()
+            sized = lattice.columns[~lattice.labelled & (lattice.top > 1)]
+            u[sized] = common + OPTIONS.jitter * (u[sized] - common)
+        return self._place(u)
+
+    def _place(self, u: Array) -> Array:
+        """From the unit box, with equal shares of it for all levels."""
+        space, lattice = self.context.space, self.lattice
         levels = np.minimum(np.floor(u[lattice.columns] * (lattice.top + 1)), lattice.top)
         return lattice.place(space.from_unit(u), levels[None])[0]
 
@@ -78,11 +92,14 @@ class DiscreteStarts:
                 continue
             room = (-levels[j], top - levels[j])
             end = rng.choice([way for way in room if way])
-            length = 1 if rng.random() < OPTIONS.one_level else (1 + abs(end)) ** rng.random()
+            if lattice.n > OPTIONS.few_variables:
+                length = abs(end) * np.sqrt(rng.random())
+            else:
+                length = 1 if rng.random() < OPTIONS.one_level else (1 + abs(end)) ** rng.random()
             self._step[j] = np.sign(end) * min(np.ceil(length), abs(end))
         return lattice.place(x, (levels + self._step)[None])[0]
 
     def _redraw(self, x: Array) -> Array:
         redrawn = self.rng.random(len(x)) < OPTIONS.redrawn
         redrawn[self.rng.integers(len(x))] = True
-        return np.where(redrawn, self._fresh(), x)
+        return np.where(redrawn, self._place(self.rng.random(len(x))), x)

@@ -42,17 +42,30 @@ class Tangent:
 
 @dataclass(frozen=True)
 class Interaction:
-    """What the model missed at a trial, which moved several variables from the iterate.
+    """What a model missed at a trial that moved several variables from an origin.
 
-    The cut adds all of it at the trial, none for a single move, and a share in between.
+    The cut adds all of it at the trial, less a variable's share as far as its move is undone.
     """
 
-    levels: Array  # of the trial
+    origin: Array  # (n,) levels
+    trial: Array
     missed: Array  # (rows,) the true values less the predicted ones, or zero for no cut
+    shares: Array  # (rows, n)
 
     def on(self, moves: Moves, constant: Array, A: Array) -> tuple[Array, Array, Array]:
-        each = self.missed / max(np.count_nonzero(self.levels != moves.model.levels) - 1, 1)
-        return constant - each, A + each[:, None] * moves.progress(self.levels), self.missed > 0
+        lattice, owners = moves.model.lattice, moves.owners
+        here = self._progress(np.arange(lattice.n), moves.model.levels, lattice.labelled)
+        there = self._progress(owners, moves.levels, moves.labelled)
+        added = self.missed - self.shares @ (1 - here)
+        # A later iterate may have gone part of the way, and its model knows of that.
+        rows = (self.missed > 0) & (added <= OPTIONS.exact * self.missed)
+        return constant + added, A + self.shares[:, owners] * (there - here[owners]), rows
+
+    def _progress(self, variables: Array, levels: Array, labelled: Array) -> Array:
+        """From 0 at the origin to 1 at the trial."""
+        origin, trial = self.origin[variables], self.trial[variables]
+        share = np.where(trial == origin, 1.0, np.clip((levels - origin) / (trial - origin), 0, 1))
+        return np.where(labelled, (levels == trial) | (trial == origin), share)
 
 
 Cut = Tangent | Interaction
@@ -69,15 +82,24 @@ class Cuts:
         self._points.append(new_point)
         every = np.ones(self.constraints.n_values + self.constraints.n_eq, dtype=bool)
         tangents = [cut for cut in self.items if isinstance(cut, Tangent)]
-        tangents = [*tangents[1 - OPTIONS.most_cuts :], Tangent(model, every)]
+        tangents = [*tangents[1 - OPTIONS.most_tangents :], Tangent(model, every)]
         self.items = [cut.checked(self.constraints, self._points) for cut in tangents]
 
-    def add_interaction(self, model: Model, trial: Point) -> None:
-        """On f, and on the constraints that are most to blame for the rejection."""
-        predicted, error = (part[0] for part in model.predict(trial.x[None]))
-        missed = (trial.values - predicted) * (np.abs(trial.values - predicted) > error)
-        missed = self.constraints.one_sided_slopes(missed)
+    def add_interaction(self, model: Model, trial: Point, undone: Array | None) -> None:
+        """`undone` (k, n_values) has what the model missed without each of the trial's k moves.
+
+        With None, they share the blame evenly. The cut is on f and the worst constraints.
+        """
+        one_sided, levels = self.constraints.one_sided_slopes, model.lattice.levels(trial.x)
+        missed = one_sided(model.misses(trial.x[None], trial.values[None])[0])
         blame = np.where(missed > 0, self.constraints.one_sided(trial.values) / missed, 0)[1:]
         missed[1:][(blame <= 0) | (np.argsort(np.argsort(-blame)) >= OPTIONS.rows_cut)] = 0
-        cut = Interaction(model.lattice.levels(trial.x), missed)
-        self.items = [*self.items[1 - OPTIONS.most_cuts :], cut]
+        moved, shares = levels != model.levels, np.zeros((len(missed), len(levels)))
+        shares[:, moved] = missed[:, None] / max(moved.sum() - 1, 1)
+        if undone is not None:
+            measured = np.nan_to_num(missed[:, None] - one_sided(undone.T))
+            # The shares must add up to the miss at least, or the cut is wrong at the origin.
+            shortfall = np.maximum(missed - measured.sum(1), 0) / moved.sum()
+            shares[:, moved] = measured + shortfall[:, None]
+        cut = Interaction(model.levels, levels, missed, shares)
+        self.items = [*self.items[1 - OPTIONS.most_interactions :], cut]

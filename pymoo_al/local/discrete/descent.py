@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.feasibility import Rank
+from pymoo_al.core.feasibility import WORST, Rank
 from pymoo_al.core.search import Merit, Point, Search
 from pymoo_al.local.base import Found, Monitor
 from pymoo_al.local.discrete.completion import Completion
@@ -48,13 +48,14 @@ class Descent:
         self._settled = not completion.has_reals  # whether the iterate's reals are optimal
         self._tried = model.levels[None][: self._settled * 1]
         self._rejections, self._audited = 0, False
+        self._refreshed_at = WORST
 
     @property
     def rank(self) -> Rank:
         return self.context.constraints.rank(self.found.point.values)
 
-    def run(self, ends: dict[bytes, Rank], monitor: Monitor | None) -> Search[None]:
-        """It stops early at a point where another has ended. `ends` holds those by assignment."""
+    def run(self, ends: dict[bytes, float], monitor: Monitor | None) -> Search[None]:
+        """It stops early at a point where another has ended. `ends` holds f by assignment."""
         while self.n_subproblems < OPTIONS.most_iterations:
             moves = Moves(self.context, self.model, self.region)
             subproblem = Subproblem(moves, self.region, self._cuts.items, self._settled)
@@ -68,11 +69,11 @@ class Descent:
                 self.found = trial
                 if monitor:
                     monitor(self.found)
-                if ends.get(self.lattice.levels(trial.point.x).tobytes()) == self.rank:
+                if ends.get(self.lattice.levels(trial.point.x).tobytes()) == self.rank[1]:
                     return
                 yield from self._accept(trial.point)
             else:
-                yield from self._reject(x, trial.point if trial else None)
+                yield from self._reject(x, trial.point if trial else None, weights)
 
     def _step(self, subproblem: Subproblem) -> Array | None:
         most = OPTIONS.stale_rejections if self.model.stale.any() else OPTIONS.most_rejections
@@ -91,27 +92,34 @@ class Descent:
 
     def _second_chance(self) -> Search[bool]:
         """Before giving up: measure what was put off, let go of what was held, doubt the rest."""
+        measurement, region, has_reals = self.measurement, self.region, self.completion.has_reals
         if self.model.stale.any():
-            self.model = yield from self.measurement.refresh(self.model, self.region.windows)
-        elif self.region.held.any():
-            self.region = self.region.released()
+            if not region.held.any() and self._is_outclassed():
+                return False
+            self.model = yield from measurement.refresh(self.model, region.windows)
+            self._refreshed_at = self.rank
+        elif region.held.any():
+            pass
         elif not self._audited and self.rank <= self.context.best_rank:
             if self.found.prediction:
                 self.found = yield from self.completion.polish(self.found, self.merit)
                 self.model = self.model.moved_to(self.found.point)
-            self.model = yield from self.measurement.audit(self.model, self.region.windows)
+            self.model = yield from measurement.audit(self.model, region.windows)
             self._audited = True
-        elif self.completion.has_reals and self._audited and not self.region.optimistic:
+        elif self._audited and has_reals and not region.optimistic:
             # The tangent of a curved equality can cross a bound that the curve never reaches.
-            structure = self.measurement.structure
-            curved = structure.mispredicted.copy()
-            curved[: 1 + self.context.constraints.n_ieq] = False
-            self.region = replace(self.region, beyond=OPTIONS.beyond * structure.suspects(curved))
+            region = replace(region, beyond=OPTIONS.beyond * measurement.in_curved_equalities())
         else:
             return False
-        self._rejections, self.region = 0, self.region.unlimited()
-        self._cuts.items.clear()
+        self._rejections, self.region = 0, replace(region.released(), total=np.inf)
+        if has_reals:
+            self._cuts.items.clear()
         return True
+
+    def _is_outclassed(self) -> bool:
+        (violation, f), (old_violation, old_f) = self.rank, self._refreshed_at
+        hoped = f - OPTIONS.hope * (old_f - f)
+        return violation == old_violation == 0 and hoped > self.context.best_rank[1]
 
     def _try(self, x: Array, weights: Array) -> Search[Found | None]:
         """A linear model can send the reals too far, so their present values get a chance too."""
@@ -140,12 +148,12 @@ class Descent:
         lazily = self.rank[0] == 0 or self.region.held.any()
         self.model = yield from self.measurement.follow(old, trial, self.region.windows, lazily)
         self._rejections, self._audited, self._settled = 0, False, True
+        if self.region.held.sum() > OPTIONS.most_held:
+            self.region = self.region.released()
         if self.completion.has_reals:
             self._cuts.add_tangent(old, trial)
-        else:
-            self._cuts.items.clear()
 
-    def _reject(self, x: Array, trial: Point | None) -> Search[None]:
+    def _reject(self, x: Array, trial: Point | None, weights: Array) -> Search[None]:
         model, lattice, has_reals = self.model, self.lattice, self.completion.has_reals
         distances = lattice.distances(lattice.levels(x), model.levels)
         suspects = distances > 0
@@ -155,7 +163,8 @@ class Descent:
             if has_reals:
                 self._cuts.add_tangent((yield from self.measurement.tangent(model, trial)), trial)
             else:
-                self._cuts.add_interaction(model, trial)
+                undone = yield from self.measurement.trace(model, trial, weights)
+                self._cuts.add_interaction(model, trial, undone)
         self._rejections += int(distances[suspects].max(initial=0) <= 1)
         limit_total = not has_reals and self._rejections > OPTIONS.free_rejections
         self.region = self.region.shrunk(distances, suspects, limit_total)

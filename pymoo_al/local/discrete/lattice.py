@@ -1,5 +1,6 @@
 """The discrete variables as levels 0, 1, 2..., in their natural order where they have one."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -13,7 +14,8 @@ from pymoo_al.core.space import Space
 class Lattice:
     """Discrete variables that can move. An *assignment* holds one level for each: shape (n,)."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, scales: Mapping[int, Array] | None = None) -> None:
+        """`scales` gives some of the labelled variables a number for each option."""
         self.columns = np.flatnonzero(space.discrete & (space.width > 0))
         self.n, self._low = len(self.columns), space.xl[self.columns]
         self.top = space.width[self.columns]  # the highest level
@@ -23,7 +25,8 @@ class Lattice:
         kinds = list(space.variables.values()) if space.variables else None
         for j, column in enumerate(self.columns):
             if kinds and isinstance(kinds[column], Choice) and self.top[j] > 1:
-                if (numbers := _distinct_numbers(kinds[column].options)) is None:
+                numbers = (scales or {}).get(j, _distinct_numbers(kinds[column].options))
+                if numbers is None:
                     self.labelled[j] = True
                 else:
                     self.sizes[j], self._options[j] = np.sort(numbers), np.argsort(numbers)

@@ -24,9 +24,7 @@ class Measurement:
         self._pairs_spent = 0
 
     def first(self, point: Point, windows: Array) -> Search[Model]:
-        model = yield from self._measure(Model.flat(self.lattice, point), self._every, windows)
-        self._probes.first = False
-        return model
+        return (yield from self.audit(Model.blank(self.lattice, point), windows))
 
     def audit(self, model: Model, windows: Array) -> Search[Model]:
         """Take nothing on trust."""
@@ -64,6 +62,22 @@ class Measurement:
         wanted = self.structure.suspects(self.judge(old, point))
         return (yield from self._probes.slopes(old.moved_to(point), wanted, point.x - old.point.x))
 
+    def trace(self, model: Model, trial: Point, weights: Array) -> Search[Array | None]:
+        """If several short moves badly broke a constraint together, find out which of them did."""
+        distances = self.lattice.distances(self.lattice.levels(trial.x), model.levels)
+        missed = model.misses(trial.x[None], trial.values[None])[0]
+        harm = np.minimum(np.abs(missed[1:]), self.context.constraints.excess(trial.values))
+        is_bad = (harm * weights[1:]).max(initial=0) > OPTIONS.traced_miss
+        if is_bad and distances.max() <= OPTIONS.traced_distance and (distances > 0).sum() > 2:
+            return (yield from self._probes.undo_each(model, trial))
+        return None
+
+    def in_curved_equalities(self) -> Array:
+        """A mask of the variables: (n_var,)."""
+        curved = self.structure.mispredicted.copy()
+        curved[: 1 + self.context.constraints.n_ieq] = False
+        return self.structure.suspects(curved)
+
     def judge(self, model: Model, point: Point) -> Array:
         """A mask of the rows that the model gets wrong at a point."""
         wrong = model.mispredicts(point)
@@ -77,10 +91,14 @@ class Measurement:
             return model
         model = yield from self._probes.slopes(model, wanted, step)
         model = yield from self._probes.profiles(model, wanted, windows)
-        model = replace(model, stale=model.stale & ~wanted)
+        model = replace(model, stale=model.stale & ~wanted, is_blank=False)
         if (pairs := self._pairs()) and not model.stale.any():
             few = len(pairs) <= OPTIONS.few_pairs
-            if model.cross is None or (few and self.structure.cubic.any()) or self._pairs_spent < 2:
+            if (
+                model.cross is None
+                or (few and self.structure.cubic.any())
+                or self._pairs_spent < OPTIONS.pair_measurements
+            ):
                 self._pairs_spent += 1
                 model = yield from self._probes.cross_terms(model, np.array(pairs), windows)
         return model

@@ -24,15 +24,18 @@ class Model:
     curvatures: Array  # likewise: half the second derivatives, where f or a g is convex
     tilts: Array  # (n, n_values): what cross terms have added to each profile's slope since
     stale: Array  # (n_var,): the variables whose measurement is due, but has been put off
+    is_blank: bool  # no measurement has been completed
     cross: Array | None = None  # (n, n, n_values): second derivatives, with a zero diagonal
 
     @classmethod
-    def flat(cls, lattice: Lattice, point: Point) -> "Model":
+    def blank(cls, lattice: Lattice, point: Point) -> "Model":
         zero = np.zeros(len(point.values))
         profiles = (Curve(0.0, zero, zero, zero),) * lattice.n
         slopes, tilts = np.zeros((len(zero), len(point.x))), np.zeros((lattice.n, len(zero)))
         stale = np.ones(len(point.x), dtype=bool)
-        return cls(lattice, point, lattice.levels(point.x), profiles, slopes, slopes, tilts, stale)
+        return cls(
+            lattice, point, lattice.levels(point.x), profiles, slopes, slopes, tilts, stale, True
+        )
 
     def moved_to(self, point: Point) -> "Model":
         """The same function, shifted so that it is exact at another point."""
@@ -61,7 +64,11 @@ class Model:
         by_slopes = np.abs(moves) @ np.abs(self.slopes.T)
         return values, OPTIONS.exact * size + OPTIONS.exact_slope * by_slopes
 
+    def misses(self, X: Array, V: Array) -> Array:
+        """The true values less the predicted ones, and zero where rounding explains that."""
+        values, error = self.predict(X)
+        return np.where(np.abs(V - values) <= error, 0.0, V - values)
+
     def mispredicts(self, point: Point) -> Array:
         """A mask of the rows that the model gets wrong at an evaluated point."""
-        values, error = self.predict(point.x[None])
-        return ~(np.abs(values[0] - point.values) <= error[0])
+        return self.misses(point.x[None], point.values[None])[0] != 0

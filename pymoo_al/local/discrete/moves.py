@@ -66,13 +66,6 @@ class Moves:
         )
         return constraints.one_sided(constant), constraints.one_sided_slopes(A)
 
-    def progress(self, levels: Array) -> Array:
-        """How far each move takes its variable towards an assignment, from 0 to 1: (n,)."""
-        wanted = (levels - self.model.levels)[self.owners]
-        share = np.where(wanted == 0, 0.0, np.clip(self.offsets / wanted, 0, 1))
-        share = np.where(self.labelled, self.offsets == wanted, share)
-        return np.append(share, np.zeros(len(self.reals)))
-
     def point(self, weights: Array) -> Array:
         model, x = self.model, self.model.point.x.copy()
         np.add.at(x, self.reals, weights[self.n_discrete :] * self.shifts)

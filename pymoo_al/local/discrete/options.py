@@ -5,59 +5,75 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Options:
+    # What counts as equal, all relative
+    rounding: float = 1e-13  # the error of a value that took some hundreds of operations
+    exact: float = 1e-9  # that of a prediction, which extrapolates such values
+    exact_slope: float = 1e-5  # that of a forward difference
+    same_bend: float = 1e-3  # second differences lose many more digits
+
     # The model
-    exact: float = 1e-9  # relative error up to which a prediction counts as right
-    exact_slope: float = 1e-5  # the same for slopes, which come from forward differences
     nearest_pole: float = 0.05  # least denominator of a hyperbola, so that it stays finite
-    probes_across: int = 1000  # a probe spans this share of the window, to stay clear of rounding
-    rounding: float = 1e-14  # relative error of a value that took some tens of operations
-    same_bend: float = 1e-3  # relative; second differences lose many digits
+    probes_across: int = 1000  # a probe spans one such part of its window, to be clear of rounding
     most_measured: int = 12  # of more variables, only those that moved are measured at each step
     few_pairs: int = 6  # cross terms that are cheap enough to measure at every iterate
-    most_pairs: int = 300  # those that are measured once, if the rows look quadratic
+    most_pairs: int = 300  # those that are worth measuring if the rows look quadratic,
+    pair_measurements: int = 2  # so many times: a factor of zero can hide some from the first
     most_cross_terms: float = 2e6  # numbers to store
-
-    least_secant: float = 1e-4  # share of the box; over less, slopes change by their errors
+    least_secant: float = 1e-4  # share of the box; over less, slopes change by their own errors
     secant_share: float = 0.1  # of the longest move; a shorter one mostly shows cross terms
-    real_breakpoints: int = 6  # on each side, each at half the distance of the last
-    beyond: float = 0.5
+
+    # Labels that stand for sizes
+    most_labels: int = 60  # in all; up to here, whole tables are cheap and need no guess
+    monotone: float = 0.9  # a row's net change, over the sum of its changes
+    agreeing: float = 0.7  # share of the constraints: an absolute value turns where it meets zero
+
+    # The subproblem
+    dense_levels: int = 8  # on each side, every level up to this distance is a breakpoint
+    ladder: float = 1.3  # the ratio of the distances of the breakpoints beyond
+    real_breakpoints: int = 6  # on each side of a curved real, each at half the last distance
+    penalty: float = 1e3  # on scaled violations, against a scaled objective
+    widest_row: float = 1e6  # the ratio of a row's coefficients that HiGHS can still resolve
+    least_gain: float = 1e-7  # relative; a smaller predicted reduction is rounding
+    least_scaled_gain: float = 1e-5  # ten times HiGHS's tolerance
+    least_restoration: float = 1e-3  # share of the violation that a step must remove
+
+    # Cuts: each one slows every later step
+    most_tangents: int = 20
+    most_interactions: int = 8
+    rows_cut: int = 4  # constraints in one interaction cut
+    most_excluded: int = 100  # no-good cuts
+    traced_miss: float = 0.05  # of a row's scale; a larger miss is traced to the moves behind it
+    traced_distance: int = 2  # levels; a longer move is to blame itself, and shrinks the window
+
+    # The MILP
+    nodes: int = 50  # of branch and bound: a limit on time would make runs irreproducible
+    gap: float = 0.02  # share of the predicted reduction that a step may miss
+    widest_integer: float = 1e6  # HiGHS can't tell whole numbers apart in a wider window
+    proximal: float = 1e-4  # the price of moving a real, which picks the nearest of equal steps
 
     # Tabu search
-    chains: int = 4
+    chains: int = 4  # numpy's overhead makes the first few almost free
     tabu_steps: int = 8  # for each variable
     most_tabu_steps: int = 300
     tenure: int = 10  # the most steps for which a level that was left stays forbidden
     weight_rate: float = 1.3  # the factor on a violated row's weight at each step
-    weights: tuple[float, float] = (1e-3, 1e3)
-    rows_cut: int = 4  # constraints in one interaction cut: each line slows every step
-
-    # The subproblem
-    widest_row: float = 1e6  # ratio of a row's coefficients that HiGHS can still resolve
-    milp_tolerance: float = 1e-5  # ten times HiGHS's own, in scaled rows
-    dense_levels: int = 8  # on each side, every level up to this distance is a breakpoint
-    ladder: float = 1.3  # the ratio of the distances of the breakpoints beyond
-    widest_integer: float = 1e6  # HiGHS can't tell whole numbers apart in a wider window
-    penalty: float = 1e3  # on scaled violations, against a scaled objective
-    proximal: float = 1e-4  # the price of a move, which picks the nearest of equal steps
-    nodes: int = 50  # of branch and bound: a limit on time would make runs irreproducible
-    gap: float = 0.02  # share of the predicted reduction that a step may miss
-    most_cuts: int = 20  # older ones cost more time than they save evaluations
-    most_excluded: int = 100  # likewise
+    weights: tuple[float, float] = (1e-3, 1e3)  # their range, so that they can turn in time
 
     # The search over the reals, for one assignment
     repeats: tuple[int, ...] = (4, 16, 64, 256)  # the requests at which it is made again
     nearly_there: float = 0.3  # share of the box: the longest step that predicts its minimum
-    rough: float = 1e-5  # relative accuracy of f that is enough to compare assignments
-    polish_radius: float = 0.01  # share of the box
     caution: float = 2.0  # it may yet gain this many times its predicted reduction
+    rough: float = 1e-5  # the relative accuracy of f that is enough to compare assignments
+    polish_radius: float = 0.01  # share of the box, for the rest of the way
 
-    # The descent
-    least_gain: float = 1e-7  # relative; a smaller predicted reduction is rounding
-    least_restoration: float = 1e-3  # share of the violation that a step must remove
-    free_rejections: int = 2  # at one iterate, before fewer variables may move at once
-    most_rejections: int = 8  # at one iterate, once the windows are as small as they get
+    # The descent. Rejections are counted at one iterate, once the windows are a single level.
+    free_rejections: int = 2  # before fewer variables may move at once
     stale_rejections: int = 3  # before the measurements that were put off are made
-    most_iterations: int = 200
+    most_rejections: int = 8
+    most_held: int = 2  # variables that stay held to the end: more leave too little to gain
+    hope: float = 2.0  # a descent may yet gain this many times what its last model did
+    beyond: float = 0.5  # share of the box by which a last, optimistic model passes the bounds
+    most_iterations: int = 200  # the next descent can go on from the best point
     work: float = 2.0  # one subproblem's computing, in evaluations of a cheap problem
 
 

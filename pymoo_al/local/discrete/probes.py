@@ -12,7 +12,7 @@ from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.profiles import Profile, Table, parabola, with_hyperbolas
 from pymoo_al.local.discrete.structure import Structure
 from pymoo_al.numerics.differences import default_steps, differences, given_jacobian, jacobian
-from pymoo_al.numerics.scaling import UnitBox
+from pymoo_al.numerics.scaling import EPSILON, UnitBox
 
 
 class Probes:
@@ -20,7 +20,6 @@ class Probes:
 
     def __init__(self, context: Context, lattice: Lattice, structure: Structure) -> None:
         self.context, self.lattice, self.structure = context, lattice, structure
-        self.first = True  # so there is no earlier measurement to compare with
 
     def slopes(self, model: Model, wanted: Array, step: Array | None = None) -> Search[Model]:
         """Of the real variables in a mask (n_var,). `step` led here from where they were last."""
@@ -35,10 +34,10 @@ class Probes:
         columns, slopes = box.movable[own], model.slopes.copy()
         slopes[:, columns] = J / box.width[own]
         self.structure.pattern[:, columns] |= J != 0
-        rounding = OPTIONS.rounding * np.abs(point.values)[:, None] / steps[own]
+        rounding = 10 * EPSILON * np.abs(point.values)[:, None] / steps[own]
         change = J - model.slopes[:, columns] * box.width[own]
         unchanged = np.abs(change) <= OPTIONS.exact_slope * np.abs(J) + rounding
-        if not self.first:
+        if not model.is_blank:
             self.structure.note_effect(columns, unchanged.all(0))
         if step is None:
             return replace(model, slopes=slopes)
@@ -69,9 +68,10 @@ class Probes:
             changes, column = V[owners == j] - values, lattice.columns[j]
             size = np.abs(values) + np.nan_to_num(np.abs(changes)).max(0)
             error = OPTIONS.rounding * size
+            changes[np.abs(changes) <= error] = 0.0
             profiles[j], tilts[j] = self._fit(j, model.levels[j], levels, changes, error), 0.0
-            self.structure.pattern[:, column] |= (np.abs(changes) > error).any(0)
-            if not self.first:
+            self.structure.pattern[:, column] |= (np.abs(changes) > 0).any(0)
+            if not model.is_blank:
                 unchanged = np.abs(model.changes(j, levels) - changes) <= OPTIONS.exact * size
                 self.structure.note_effect(column, unchanged.all())
         return replace(model, profiles=tuple(profiles), tilts=tilts)
@@ -98,6 +98,14 @@ class Probes:
         X = self.context.admit(self.lattice.place(model.point.x, levels[None]))
         wrong = model.mispredicts(Point(X[0], (yield X)[0]))
         self.structure.additive[columns] = ~self.structure.pattern[wrong].any(0)[columns]
+
+    def undo_each(self, model: Model, trial: Point) -> Search[Array]:
+        """What the model misses at a trial without each of its k moves: (k, n_values)."""
+        moved = self.lattice.columns[self.lattice.levels(trial.x) != model.levels]
+        X = np.tile(trial.x, (len(moved), 1))
+        X[np.arange(len(moved)), moved] = model.point.x[moved]
+        X = self.context.admit(X)
+        return model.misses(X, (yield X))
 
     def _levels(self, model: Model, j: int, window: float) -> Array:
         """Every other label, or the two nearest levels."""

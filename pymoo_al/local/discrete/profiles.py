@@ -59,7 +59,7 @@ def with_hyperbolas(curve: Curve, at: Array, changes: Array, rows: Array) -> Cur
     rate = (inverse[1] - inverse[0]) / (d[1] - d[0])
     slope = 1 / (inverse[0] - rate * d[0])
     pole = rate * slope
-    fits = (1 + pole * d[:, None] > OPTIONS.nearest_pole).all(0) & np.isfinite(inverse).all(0)
+    fits = (1 + pole * d[:, None] > OPTIONS.nearest_pole).all(0) & np.isfinite(pole)
     rows = rows & fits & (pole > 0) & (curve.bend != 0)
     return Curve(
         curve.origin,

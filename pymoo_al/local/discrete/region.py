@@ -28,7 +28,7 @@ class Region:
         if not limit_total or distances[suspects].max(initial=0) > 1:
             return replace(self, windows=windows)
         counted = self.counted | suspects
-        total = max(np.ceil(distances[counted].sum() / 2), 2)
+        total = max(np.ceil(distances[counted].sum() / 2), 1 + (self.total > 2))
         return replace(self, windows=windows, counted=counted, total=total)
 
     def grown(self, distances: Array, top: Array) -> "Region":
@@ -38,9 +38,6 @@ class Region:
 
     def released(self) -> "Region":
         return replace(self, held=np.zeros_like(self.held))
-
-    def unlimited(self) -> "Region":
-        return replace(self, total=np.inf)
 
     def breakpoints(self, j: int, level: float, top: float) -> Array:
         """The other levels in a window: every near one, and ever fewer of the far ones."""

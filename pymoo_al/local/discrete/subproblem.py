@@ -28,7 +28,7 @@ class Subproblem:
         self.penalty = np.inf if self.hard else OPTIONS.penalty
         if self.hard:
             self.to_beat = -max(
-                OPTIONS.least_gain * abs(f) / self.scales[0], OPTIONS.milp_tolerance
+                OPTIONS.least_gain * abs(f) / self.scales[0], OPTIONS.least_scaled_gain
             )
             constant = np.append(f, np.minimum(constant[1:], 0))
         else:
