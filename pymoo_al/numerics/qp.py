@@ -14,6 +14,8 @@ class Constants:
     infinity: float = 1e30  # DAQP's
     tolerance: float = 1e-12  # on rows of length 1; it must stay below the searches' margins
     max_error: float = 1e-9  # a solution that misses a row by more is none
+    # Of the gradient. A dual method starts at the free minimum, and loses digits if that is far.
+    least_curvature: float = 1e-7
     iterations_base: int = 1000
     iterations_per_variable: int = 20  # each may enter and leave the active set several times
     damping: float = 1e-9  # on |d|², to make the step of least violation unique
@@ -87,7 +89,8 @@ class ActiveSetSolver:
     def __init__(self, B: Array, gradient: Array, guess: Array | None = None) -> None:
         if not (np.isfinite(B.diagonal()).all() and np.isfinite(gradient).all()):
             raise Breakdown
-        self._B, self._gradient, self._guess = B, gradient, guess
+        self._B, self._gradient, self._guess = B.copy(), gradient, guess
+        self._B.flat[:: len(B) + 1] += QP.least_curvature * np.abs(gradient).max()
         self._model: daqp.Model | None = None
 
     def solve(self, region: Polyhedron) -> Solution | None:
@@ -132,7 +135,7 @@ def solve_relaxed(solver: QPSolver, region: Polyhedron) -> Solution:
     for slack in QP.slacks:
         if solution := solver.solve(region.widened_to(nearest, slack)):
             return solution
-    return Solution(nearest, np.zeros(len(region.A)))
+    raise Breakdown
 
 
 def violation_order(n_rows: int) -> float:

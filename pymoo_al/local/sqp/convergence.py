@@ -13,10 +13,10 @@ class Constants:
     rounding: float = 4 * EPSILON  # of the merit
     error_share: float = 0.3  # a predicted reduction below this share of the error is no gain
     # In a box that is far too wide, f's slope across it overstates what matters. So a descent
-    digits: float = 1e-8  # tries for this share of f itself,
+    digits: float = 3e-9  # tries for this share of f itself,
     finest: float = 1e-6  # down to this share of the tolerance
     no_step: float = 1e-13  # share of the box
-    least_step: float = 1e-9  # share of the box, from a feasible point
+    least_step: float = 1e-10  # share of the box, from a feasible point
     noise_slack: float = 3.0  # standard deviations, within which a point counts as feasible
     unreachable: float = 100.0  # tolerances: a failed line search for less is convergence
     immaterial: float = 1e3  # tolerances: a smaller gain is not worth a remedy

@@ -11,6 +11,7 @@ from pymoo_al.core.arrays import Array
 @dataclass(frozen=True)
 class Constants:
     scaling: tuple[float, float] = (0.1, 4.0)  # the ratio by which one step may rescale the model
+    scaling_power: float = 0.6  # on that ratio: one direction speaks only in part for the others
     damping: float = 0.2  # Powell's: the least curvature accepted, over the expected one
     jitter: float = 1e-12  # on the diagonal, so that rounding can't cost the definiteness
     measured_share: float = 0.5  # of a step, above which only the measured directions are used
@@ -64,7 +65,7 @@ def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     if not (expected > 0 and np.isfinite(change).all()):
         return B
     ratio = min(max(seen / expected, HESSIAN.scaling[0]), HESSIAN.scaling[1])
-    factor = min(ratio, np.sqrt(ratio))
+    factor = ratio**HESSIAN.scaling_power
     B, Bs, expected = factor * B, factor * Bs, factor * expected
     if seen < HESSIAN.damping * expected:
         change = HESSIAN.damping * Bs  # Powell's mixture would keep cross terms that blow B up

@@ -15,6 +15,12 @@ from pymoo_al.local.sqp.subproblem import Direction
 @dataclass(frozen=True)
 class Constants:
     armijo: float = 1e-4  # the share of the predicted reduction that a step must achieve
+    # An acceptable point is refined by one more evaluation...
+    costly: int = 12  # if a Jacobian takes so many,
+    worthwhile: float = 3.0  # and it promises this many times the reduction per evaluation so far,
+    clear_of_error: float = 100.0  # and the prediction stands this far above the merit's error
+    candidates: tuple[float, ...] = (0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0, 1.5, 2.0, 3.0)
+    max_arc: float = 2.0  # a correction longer than this many steps is none of second order
     max_trials: int = 10
     max_trials_updated: int = 2  # with an updated Jacobian, measuring it is the better buy
     max_corrections: int = 2  # second-order ones, against the Maratos effect
@@ -60,7 +66,14 @@ def line_search(
         merit = direction.merit(v)
         wanted = before - c.armijo * step_length * predicted + merit_error
         if merit <= wanted:
-            return LineSearchResult(trial, step_length, rejected)
+            result = LineSearchResult(trial, step_length, rejected)
+            if (
+                state.jacobian_cost >= c.costly
+                and not is_null_step
+                and predicted > c.clear_of_error * merit_error
+            ):
+                result = yield from _refine(state, direction, evaluate, result, v)
+            return result
         if np.isnan(merit):
             n_failed += 1
             rejected = trial if n_failed > 1 else rejected
@@ -85,6 +98,37 @@ def line_search(
     if rejected is None:
         return LineSearchResult()
     return LineSearchResult(None, 0.0, rejected, np.abs(state.box.to_unit(rejected.x) - u).max())
+
+
+def _refine(
+    state: State, direction: Direction, evaluate: Evaluate, result: LineSearchResult, trial_v: Array
+) -> Search[LineSearchResult]:
+    """One more evaluation, where the values at an acceptable point promise a far better one.
+
+    Each row is a parabola along the direction, through its value and slope here and its value
+    there. The candidates lie on the direction, and on the arc that corrects for the constraints.
+    """
+    c, (_, u, v), subproblem = LINE_SEARCH, state.iterate, direction.subproblem
+    taken, reached = result.step_length, direction.merit(trial_v)
+    slope = subproblem.change(direction.step)
+    curvature = (trial_v - v - taken * slope) / taken**2
+    steps = [(a, a * direction.step) for a in c.candidates]
+    if (trial_v[1:] > 0).any() and not direction.damping:
+        if corrected := subproblem.solve((v + taken**2 * curvature)[1:] + direction.shift):
+            arc = (corrected.step - direction.step) / taken**2
+            if np.linalg.norm(arc) < c.max_arc * np.linalg.norm(direction.step):
+                steps += [(a, a * direction.step + a**2 * arc) for a in c.candidates if a <= 1]
+    steps = [(a, d) for a, d in steps if a <= 1 or ((u + d >= 0) & (u + d <= 1)).all()]
+    merits = [direction.merit(v + subproblem.change(d) + a**2 * curvature) for a, d in steps]
+    best = int(np.argmin(merits))
+    if not reached - merits[best] > c.worthwhile / state.jacobian_cost * (
+        direction.merit_now - reached
+    ):
+        return result
+    trial = yield from evaluate(u + steps[best][1])
+    if not direction.merit(state.constraints.one_sided(trial.values)) < reached:
+        return result
+    return result._replace(accepted=trial, step_length=min(steps[best][0], 1.0))
 
 
 def _correct(

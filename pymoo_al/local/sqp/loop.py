@@ -90,7 +90,13 @@ class SQP:
         return status
 
     def _iterate(self) -> Search[Status | None]:
-        state, direction = self.state, self._direction()
+        state = self.state
+        try:
+            direction = self._direction()
+        except Breakdown:
+            if not self.hessian.n_updates:
+                raise
+            return (yield from self._apply(Action("the QP solver failed", restart=True)))
         if state.damping and not direction.damping:
             self._end_damping()
             return None
@@ -161,12 +167,14 @@ class SQP:
         state.n_slow_steps = state.n_slow_steps + 1 if is_slow else 0
 
         weights = state.lagrangian_weights(direction.multipliers)
+        spent = state.box.context.spent
         if step_length < LOOP.measure_below:
             state.jacobian = yield from self.jacobians.measure(
                 state, step_length < LOOP.verify_below
             )
         else:
             state.jacobian = yield from self.jacobians.update(state, old, weights[1:] != 0)
+        state.jacobian_cost = state.box.context.spent - spent
         yield from self._announce_jacobian(step_length < LOOP.kink_below)
         J, old_J = state.jacobian.matrix, old_jacobian.matrix
         self._predictor.learn(direction, step, new.v - old.v, J_change := J - old_J)
@@ -240,7 +248,9 @@ class SQP:
         return action.status
 
     def _measure(self, verify: bool = False) -> Search[None]:
+        spent = self.state.box.context.spent
         self.state.jacobian = yield from self.jacobians.measure(self.state, verify)
+        self.state.jacobian_cost = self.state.box.context.spent - spent
         yield from self._announce_jacobian()
 
     def _end_damping(self) -> None:
