@@ -27,6 +27,7 @@ class Constants:
     first_ratio: float = 0.5  # for a population that the user has chosen
     delayed_ratio: float = -0.5  # for ours, which waits until the starts have had their chance
     patience: int = 1200  # evaluations that find nothing better raise the ratio by one
+    patience_per_discrete: int = 400  # their descents cost more, and the population gains less
     forgiveness: float = 0.7  # the factor on those evaluations when a search does find something
     # The ratio's limit grows with n, because starts stay useful in few dimensions.
     max_ratio_base: float = 3.0
@@ -141,9 +142,10 @@ class Scheduler:
 
     def _population_ratio(self) -> float:
         c, n_var = SCHEDULER, self.context.space.n_var
+        patience = c.patience + c.patience_per_discrete * int(self.context.space.discrete.sum())
         ratio = (
             c.delayed_ratio if self._is_delayed else c.first_ratio
-        ) + self._fruitless / c.patience
+        ) + self._fruitless / patience
         most = c.max_ratio_base + c.max_ratio_per_variable * min(n_var, c.max_variables)
         spent = min(max(self.settling.repetition() - 1, 0), 1)
         return min(max(ratio, 0), most) + c.spent_ratio * spent

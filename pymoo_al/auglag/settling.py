@@ -18,6 +18,7 @@ class Constants:
     searches_per_variable: int = 2
     max_variables: int = 20  # that count in this; each search already costs more with n
     searches_per_basin: int = 5
+    max_discrete_basins: int = 6  # that count: on a lattice, nearly every end is a new one
     population_runs: int = 3  # with no gain, which settle a run whatever the local searches do
     failed_run: float = 0.1  # the weight of a run in which every point failed: it has seen little
     # However quiet it is, a run goes on for this multiple of the evaluations up to its last gain,
@@ -69,7 +70,10 @@ class Settling:
         """1 once so many searches have ended in so few basins that a new one is unlikely."""
         c, n_var = SETTLING, self._context.space.n_var
         needed = c.searches_base + c.searches_per_variable * min(n_var, c.max_variables)
-        needed += c.searches_per_basin * len(self._archive.basins)
+        n_basins = len(self._archive.basins)
+        if self._context.space.discrete.any():
+            n_basins = min(n_basins, c.max_discrete_basins)
+        needed += c.searches_per_basin * n_basins
         return (self._archive.n_ends - self._ends_at_gain) / needed
 
     def settled(self) -> float:

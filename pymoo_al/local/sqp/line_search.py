@@ -113,11 +113,12 @@ def _refine(
     slope = subproblem.change(direction.step)
     curvature = (trial_v - v - taken * slope) / taken**2
     steps = [(a, a * direction.step) for a in c.candidates]
-    if (trial_v[1:] > 0).any() and not direction.damping:
-        if corrected := subproblem.solve((v + taken**2 * curvature)[1:] + direction.shift):
-            arc = (corrected.step - direction.step) / taken**2
-            if np.linalg.norm(arc) < c.max_arc * np.linalg.norm(direction.step):
-                steps += [(a, a * direction.step + a**2 * arc) for a in c.candidates if a <= 1]
+    is_spoilt = (trial_v[1:] > 0).any() and not direction.damping
+    c_whole = (v + taken**2 * curvature)[1:] + direction.shift
+    if is_spoilt and (corrected := subproblem.solve(c_whole)):
+        arc = (corrected.step - direction.step) / taken**2
+        if np.linalg.norm(arc) < c.max_arc * np.linalg.norm(direction.step):
+            steps += [(a, a * direction.step + a**2 * arc) for a in c.candidates if a <= 1]
     steps = [(a, d) for a, d in steps if a <= 1 or ((u + d >= 0) & (u + d <= 1)).all()]
     merits = [direction.merit(v + subproblem.change(d) + a**2 * curvature) for a, d in steps]
     best = int(np.argmin(merits))
