@@ -1,5 +1,6 @@
 """A user's sampling and repair, as functions of the rows of a `Space`."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,18 +14,41 @@ from pymoo_al.core.checks import check_instance
 from pymoo_al.core.space import Space
 
 
+class _NamedPoint(dict):
+    """`minimize` copies the algorithm, and a copy of an option would be none of the problem's."""
+
+    def __deepcopy__(self, memo: dict) -> "_NamedPoint":
+        return _NamedPoint(self)
+
+    def __reduce__(self) -> Any:
+        return dict, (dict(self),)
+
+
 def read_sampling(sampling: Any) -> Any:
     """None, a `Sampling`, a `Population`, or an array of rows or of dicts."""
     if isinstance(sampling, Individual):
-        return Population([sampling])
+        sampling = [sampling]
     if isinstance(sampling, list | tuple):
         if sampling and isinstance(sampling[0], Individual):
-            return Population(list(sampling))
-        named = any(isinstance(point, Mapping) for point in sampling)
-        return np.array(sampling, dtype=object if named else float)
-    if sampling is not None and not isinstance(sampling, np.ndarray):
+            sampling = Population(list(sampling))
+        else:
+            named = any(isinstance(point, Mapping) for point in sampling)
+            sampling = np.array(sampling, dtype=object if named else float)
+    if isinstance(sampling, Population):
+        return Population([_with_named_point(member) for member in sampling])
+    if isinstance(sampling, np.ndarray):
+        if sampling.ndim == 1 and all(isinstance(point, Mapping) for point in sampling):
+            return np.array([_NamedPoint(point) for point in sampling])
+    elif sampling is not None:
         check_instance("sampling", sampling, Sampling, "LHS(), an array of points or a Population")
     return sampling
+
+
+def _with_named_point(member: Individual) -> Individual:
+    if isinstance(member.X, Mapping):
+        member = copy.copy(member)
+        member.X = _NamedPoint(member.X)
+    return member
 
 
 def sampling_of(algorithm: Any) -> Any:

@@ -120,6 +120,7 @@ class SwarmAlgorithm(Algorithm):
         vars(self._moves).update({k: v for k, v in run["moves"].items() if hasattr(self._moves, k)})
 
     def _initialize_infill(self) -> Population:
+        """The user's points, of which the evaluated ones cost nothing, and random ones."""
         space, encoding, rng = self._space, self._encoding, self.random_state
         size = self.pop_size or self._size(space.n_var)
         X, evaluated = given_points(self, space), Population.empty()
@@ -127,7 +128,8 @@ class SwarmAlgorithm(Algorithm):
             has_values = np.array([np.size(member.F) > 0 for member in self.sampling])
             kept = has_values & (space.clip(X) == X).all(1)
             evaluated = Population([member.copy() for member in self.sampling[kept]])
-            for x, member in zip(X[kept] + 0.0, evaluated):
+            for x, point, member in zip(X[kept] + 0.0, space.decode(X[kept]), evaluated):
+                member.X = point
                 member.evaluated.update("FGH")
                 if self._known is not None:
                     self._known[x.tobytes()] = member
@@ -150,6 +152,7 @@ class SwarmAlgorithm(Algorithm):
         self._end_if_exhausted()
 
     def _infill(self) -> Population | None:
+        """In a finite space only new points are asked for, and None says that none is left."""
         for _ in range(CONSTANTS.most_idle):
             X = self._next_points()
             self._asked = self._individuals(X)

@@ -89,6 +89,14 @@ def test_a_repair_and_a_sampling_get_and_give_dicts(method):
     assert result.F[0] == 4 and len(problem.seen) <= 4 * 7 * 6 * 2
 
 
+@pytest.mark.parametrize("method", [EM, EMAugLag])
+def test_first_points_may_hold_options_that_are_equal_only_to_themselves(method):
+    first = [{"finish": FINISHES[2], "size": 5.0, "count": n, "ribbed": True} for n in range(5)]
+    known = minimize(Bracket(), EM(sampling=first), ("n_gen", 1), seed=1).pop
+    result = minimize(Bracket(), method(sampling=known), ("n_eval", 5), seed=1)
+    assert first[4] == result.X
+
+
 def test_pymoos_sampling_of_mixed_variables():
     problem = Bracket(finish=Choice(options=["matt"]))
     assert minimize(problem, EM(sampling=MixedVariableSampling()), ("n_eval", 300), seed=1).F == 5
