@@ -7,6 +7,8 @@ from typing import Any
 from pymoo.core.algorithm import Algorithm
 
 from pymoo_al.auglag.scheduler import Scheduler
+from pymoo_al.auglag.widening import Widening
+from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_instance
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
@@ -25,7 +27,8 @@ class AugLag(Driver):
         lagrangian: What the inner algorithm minimises: `PHR()`, `Hyperbolic()` or `ClosedForm()`.
         local_search: `QuasiNewton()`, `HookeJeeves()` or `RandomLine()`. None leaves all the work
             to the inner algorithm.
-        x0: A point to start from; a dict for a problem with `vars=`.
+        x0: A point to start from; a dict for a problem with `vars=`. With it, bounds may be
+            missing or infinite.
         batch_size: The number of points that can be evaluated at once. Each batch is filled up to
             it. None spends the fewest evaluations instead.
         eq_tol: An equality holds when |h| <= eq_tol.
@@ -74,14 +77,24 @@ class AugLag(Driver):
     def _check(self, space: Space) -> None:
         self._start = None if self.x0 is None else space.read_start(self.x0)
 
+    def _needs_bounds(self) -> bool:
+        return self.x0 is None
+
     def _sampling(self) -> Any:
         return sampling_of(self.inner)
 
     def _setup(self, problem: Any, **keywords: Any) -> None:
-        Inner(self.inner, problem, Space(problem)).check()
+        space = Space(problem, self._needs_bounds())
+        box = space if self._start is None else space.around(self._start)
+        Inner(self.inner, problem, box).check()
 
     def _search(self, context: Context) -> Search[str]:
+        if self._start is None or not context.space.is_open.any():
+            return self._search_box(context, self._start)
+        return Widening(context, self._start, lambda x: self._search_box(context, x)).search()
+
+    def _search_box(self, context: Context, start: Array | None) -> Search[str]:
         inner = Inner(self.inner, self.problem, context.space)
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
-        parts = (context, inner, self.lagrangian, self.local_search, self._start)
+        parts = (context, inner, self.lagrangian, self.local_search, start)
         return self._scheduler(*parts).search()

@@ -76,6 +76,9 @@ class Driver(Algorithm):
     def _check(self, space: Space) -> None:
         """Refuse settings that don't fit the problem."""
 
+    def _needs_bounds(self) -> bool:
+        return True
+
     def _sampling(self) -> Any:
         """The user's first points. If they are an evaluated `Population`, they cost nothing."""
 
@@ -83,7 +86,7 @@ class Driver(Algorithm):
         """Attach the problem. It takes pymoo's keywords; ours belong in the constructor."""
         checks.check_setup_keywords(self, keywords, checks.keywords_of(type(self), Driver))
         checks.check_problem(problem)
-        space = Space(problem)
+        space = Space(problem, self._needs_bounds())
         self._check(space)
         if (seed := keywords.get("seed", self.seed)) is not None:
             seed = checks.check_count("seed", seed, least=0)

@@ -110,10 +110,13 @@ class Ledger:
         derivatives = (answer.x, given) if exact and given is not None else self._jacobian
         if derivatives is None:
             return None, None
-        f = self.journal.values[:, 0]
+        f, space = self.journal.values[:, 0], self.space.around(answer.x)
+        if space is not self.space:  # the search may have been many decades further out
+            X = self.journal.points(range(len(f)))
+            f = f[(space.clip(X) == X).all(1)]
         with np.errstate(all="ignore"):
             spread = np.quantile(np.abs(f[np.isfinite(f)] - answer.values[0]), 0.9)
-            found = estimate_multipliers(self.space, self.constraints, answer, derivatives, spread)
+            found = estimate_multipliers(space, self.constraints, answer, derivatives, spread)
         if found is None or not np.isfinite(found).all():
             return None, None
         return found[: self.constraints.n_ieq], found[self.constraints.n_ieq :]

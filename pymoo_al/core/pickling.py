@@ -76,7 +76,7 @@ def save_space(space: Space) -> dict[str, Any]:
 
 
 def load_space(state: dict[str, Any]) -> Space:
-    return Space(SimpleNamespace(**state))
+    return Space(SimpleNamespace(**state), needs_bounds=False)
 
 
 def _set_attributes(instance: Any, attributes: dict[str, Any]) -> None:

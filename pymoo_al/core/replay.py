@@ -35,6 +35,7 @@ class Replay:
         self._reply: Array | None = None
         self._idle_generations = self._idle_requests = 0
         self.context = context_for(self)
+        self._space = self.context.space  # a search may narrow its context's
         self._n_points = self.context.space.n_points() - journal.n_free
         if n_known:
             self._tell_known(n_known)
@@ -102,7 +103,7 @@ class Replay:
         if context.spent > spent:
             self._idle_generations = self._idle_requests = 0
             self.last_rows = rows
-            if better := improvement(context.space, context.constraints, X, V, context.best_rank):
+            if better := improvement(self._space, context.constraints, X, V, context.best_rank):
                 row, context.best_rank = better
                 context.best = Point(X[row].copy(), V[row].copy())
         return V

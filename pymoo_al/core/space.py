@@ -1,5 +1,6 @@
 """The problem's variables as rows of floats, whatever form the user gave them in."""
 
+import copy
 import operator
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +10,17 @@ from pymoo.core.variable import Binary, Choice, Integer
 
 from pymoo_al.core.arrays import Array
 
+FIRST_REACH = 10.0  # a variable without bounds is first sought within this multiple of its size
+NEEDS_BOUNDS = (
+    "A global search needs a finite xl and xu for every variable. Give them, or use "
+    "EMAugLag(x0=...) or AugLag(inner, x0=...), which need no bounds and widen the search from x0."
+)
+
 
 class Space:
     """Bounds and kinds of the variables. A `Choice` is held as the index of its option."""
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Any, needs_bounds: bool = True) -> None:
         self.variables: dict[str, Any] | None = getattr(problem, "vars", None)
         self.n_var: int = problem.n_var
         if self.n_var < 1:
@@ -31,7 +38,8 @@ class Space:
             xl, xu = problem.xl, problem.xu
             if self.dtype is bool:
                 xl, xu = 0 if xl is None else xl, 1 if xu is None else xu
-        self.xl, self.xu = self._read_bound("xl", xl), self._read_bound("xu", xu)
+        self.xl = self._read_bound("xl", xl, None if needs_bounds else -np.inf)
+        self.xu = self._read_bound("xu", xu, None if needs_bounds else np.inf)
         for i in np.flatnonzero(self.xl > self.xu):
             raise ValueError(
                 f"The bounds of {self.labels[i]} are crossed: xl = {self.xl[i]:g} is above "
@@ -45,25 +53,55 @@ class Space:
             )
         with np.errstate(over="ignore"):
             self.width: Array = self.xu - self.xl
-        if not np.isfinite(self.width).all():
+        if not np.isfinite(self.width[~self.is_open]).all():
             raise ValueError("The bounds are too far apart to subtract: narrow xl and xu.")
 
-    def _read_bound(self, name: str, bound: Any) -> Array:
-        cure = "A global search needs a finite xl and xu for every variable."
-        if bound is None:
-            raise ValueError(f"The problem's bounds are missing: {name} is None. {cure}")
+    def _read_bound(self, name: str, bound: Any, missing: float | None) -> Array:
+        """`missing` stands for None, which pymoo turns into NaN in an array. None refuses it."""
+        if bound is None and missing is None:
+            raise ValueError(f"The problem's bounds are missing: {name} is None. {NEEDS_BOUNDS}")
         values = np.array(bound, dtype=float).ravel()
         if len(values) not in (1, self.n_var):
             raise ValueError(
                 f"The bounds {name} have {len(values)} entries for n_var = {self.n_var}. "
                 "Give one for each variable, or a single number."
             )
+        if missing is not None:
+            values[np.isnan(values)] = missing
+            for i in np.flatnonzero(values == -missing):
+                raise ValueError(
+                    f"The bound {name} = {values[i]} leaves no value for {self.labels[i]}. "
+                    f"For no bound, write {missing}."
+                )
+            return np.resize(values, self.n_var)
         for i in np.flatnonzero(~np.isfinite(values)):
             raise ValueError(
                 f"The bounds of {self.labels[i]} are missing or infinite: {name} = {values[i]}. "
-                + cure
+                + NEEDS_BOUNDS
             )
         return np.resize(values, self.n_var)
+
+    @property
+    def is_open(self) -> Array:
+        """(n_var,): whether a variable lacks a bound."""
+        return np.isinf(self.xl) | np.isinf(self.xu)
+
+    def around(self, x: Array, reach: Array | None = None) -> "Space":
+        """A finite box, in which each variable that lacks a bound stays within `reach` of x."""
+        if not (is_open := self.is_open).any():
+            return self
+        reach = first_reach(x) if reach is None else reach
+        reach = np.where(is_open, np.where(self.discrete, np.ceil(reach), reach), np.inf)
+        box = copy.copy(self)
+        box.xl, box.xu = np.maximum(self.xl, x - reach), np.minimum(self.xu, x + reach)
+        box.width = box.xu - box.xl
+        if self.variables is not None:
+            box.variables = dict(self.variables)
+            for i, (name, variable) in enumerate(self.variables.items()):
+                if is_open[i]:
+                    box.variables[name] = bounded = copy.copy(variable)
+                    bounded.bounds = tuple(_from_number(variable, b[i]) for b in (box.xl, box.xu))
+        return box
 
     def n_points(self) -> float:
         """How many different points there are: infinite as soon as a real variable can move."""
@@ -109,6 +147,8 @@ class Space:
         if x.shape not in ((self.n_var,), (1, self.n_var)):
             raise ValueError(f"x0 has the shape {x.shape} and needs the shape ({self.n_var},).")
         x = x.ravel()
+        for i in np.flatnonzero(self.is_open & ~np.isfinite(x)):
+            raise ValueError(f"x0 needs a finite number for {self.labels[i]}, not {x[i]:g}.")
         for i in np.flatnonzero(~((self.xl <= x) & (x <= self.xu))):
             raise ValueError(
                 f"x0 is outside the bounds: {self.labels[i]} = {x[i]:g} must lie in "
@@ -117,6 +157,10 @@ class Space:
         for i in np.flatnonzero(self.discrete & (x != np.round(x))):
             raise ValueError(f"x0 needs a whole number for {self.labels[i]}, not {x[i]:g}.")
         return x
+
+
+def first_reach(x: Array) -> Array:
+    return FIRST_REACH * np.maximum(np.abs(x), 1.0)
 
 
 def _element_type(vtype: Any) -> type:
@@ -129,7 +173,7 @@ def _element_type(vtype: Any) -> type:
 def _bounds_of(variable: Any) -> tuple[Any, Any]:
     if isinstance(variable, Choice):
         return 0, len(variable.options) - 1
-    return (0, 1) if isinstance(variable, Binary) else variable.bounds
+    return (0, 1) if isinstance(variable, Binary) else variable.bounds or (None, None)
 
 
 def _to_number(variable: Any, value: Any) -> float:

@@ -40,7 +40,7 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
     space = ours = None
     if problem is not None:
         checks.check_problem(problem)
-        space = Space(problem)
+        space = Space(problem, needs_bounds=False)
         constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, eq_tol)
         ours = describe(problem, space, constraints)
     records: list[Record] = []
