@@ -20,8 +20,8 @@ from pymoo_al.problems import get_problem
 @pytest.fixture
 def trajectories(monkeypatch):
     """Those of the stages of a run, in their order."""
-    seen, follow = [], paper.follow_leader
-    monkeypatch.setattr(paper, "follow_leader", lambda *a: seen.append(follow(*a)) or seen[-1])
+    seen, follow = [], paper.integrate_stage
+    monkeypatch.setattr(paper, "integrate_stage", lambda *a: seen.append(follow(*a)) or seen[-1])
     return seen
 
 

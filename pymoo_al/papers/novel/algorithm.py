@@ -53,7 +53,7 @@ class _FlowDriver(Driver):
 
 
 class LagrangianFlow(_FlowDriver):
-    """A local search: descent in x and ascent in the multipliers, integrated with LSODA.
+    """A local search: descent in x and ascent in the multipliers, integrated in time.
 
     The whole flow is one generation. `message` says whether it converged, diverged or oscillates,
     and `trace` has a record for each step, with the time `t`, the weight `w` and the largest
@@ -63,7 +63,7 @@ class LagrangianFlow(_FlowDriver):
         x0: The point to start from; a dict for a problem with `vars=`.
         inequalities: "maxq" or "slack", the two ways to turn g <= 0 into an equality.
         bounds: "project" stays in the box, and scales the variables and functions. "constraints"
-            is the paper's flow: nothing is scaled, and the bounds are further inequalities, so
+            is the paper's view: nothing is scaled, and the bounds are further inequalities, so
             the problem is also evaluated outside them.
         weight: The weight w of the objective at the start.
         adapt_weight: Whether to halve the weight when the violation falls too slowly.
@@ -121,7 +121,7 @@ class Novel(_FlowDriver):
         n_starts: The number of starts that each stage supplies.
         inequalities: "maxq" or "slack", the two ways to turn g <= 0 into an equality.
         bounds: "project" stays in the box, and scales the variables and functions. With
-            "constraints" the local flows are the paper's: nothing is scaled, and the bounds are
+            "constraints" the local flows are not scaled, and the bounds are
             further inequalities, so the problem is also evaluated outside them.
         weight: The weight w of the objective at the start of each flow.
         adapt_weight: Whether to halve the weight when the violation falls too slowly.

@@ -59,7 +59,7 @@ def search_as_published(
     leader: Curve = lambda t: box.low + box.width * trace(t)  # noqa: E731
     starts = []
     for stage in range(1, n_stages + 1):
-        times, positions, lagrangians = follow_leader(problem, settings, leader, n_starts)
+        times, positions, lagrangians = integrate_stage(problem, settings, leader, n_starts)
         leader = make_interp_spline(times, positions, k=1)
         # The lowest points overall would be neighbours, so each iteration supplies its own lowest.
         for k in range(n_starts):
@@ -72,7 +72,7 @@ def search_as_published(
     )
 
 
-def follow_leader(
+def integrate_stage(
     problem: UnscaledProblem, settings: FlowSettings, leader: Curve, n_iterations: int
 ) -> Trajectory:
     """One trajectory of (13), from where its leader begins and with the multipliers at 0."""
