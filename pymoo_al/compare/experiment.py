@@ -46,8 +46,9 @@ def compare(
             of these, or a dict of problems by name.
         algorithms: A dict by name, or a list. Each is a pymoo algorithm, a function
             `(problem, seed, n_eval)` that does one run, or the name of a built-in one. The default
-            is all of those: "EMAugLag", "feasibility first", "as penalty", "as objective",
-            "adaptive epsilon", "SRES", "ISRES" and "SLSQP multistart".
+            is "EMAugLag", "feasibility first", "as penalty", "as objective",
+            "adaptive epsilon", "SRES", "ISRES" and "SLSQP multistart". If a problem has discrete
+            or named variables, it is "EMAugLag", "MixedVariableGA" and "differential_evolution".
         seeds: The seeds to pass to `minimize`, or a number n for the seeds 1 to n.
         n_eval: The most evaluations that one run gets.
         n_jobs: How many processes share the runs, or -1 for one on each core. With several, each

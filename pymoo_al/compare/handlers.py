@@ -1,4 +1,4 @@
-"""The built-in contestants: our default, pymoo's constraint handlers, and SLSQP."""
+"""The built-in contestants: our default, pymoo's handlers, SLSQP, and two for integers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +19,7 @@ from pymoo.core.termination import Termination
 from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
+from pymoo_al.compare.mixed_rivals import mixed_variable_ga, scipy_evolution
 from pymoo_al.compare.slsqp import slsqp_multistart
 
 Solver = Callable[[Problem, int, int], Any]  # called with the problem, the seed and the budget
@@ -66,7 +67,7 @@ def _stochastic_ranking(kind: type, problem: Problem, seed: int, n_eval: int) ->
     run_algorithm(algorithm, problem, seed, n_eval)
 
 
-BUILT_IN: dict[str, Solver] = {
+FOR_REAL_ARRAYS: dict[str, Solver] = {
     "EMAugLag": partial(_run_new, EMAugLag),
     "feasibility first": partial(_run_new, _de),
     "as penalty": _as_penalty,
@@ -76,3 +77,9 @@ BUILT_IN: dict[str, Solver] = {
     "ISRES": partial(_stochastic_ranking, ISRES),
     "SLSQP multistart": slsqp_multistart,
 }
+FOR_ANY_VARIABLES: dict[str, Solver] = {
+    "EMAugLag": FOR_REAL_ARRAYS["EMAugLag"],
+    "MixedVariableGA": mixed_variable_ga,
+    "differential_evolution": scipy_evolution,
+}
+BUILT_IN = FOR_REAL_ARRAYS | FOR_ANY_VARIABLES

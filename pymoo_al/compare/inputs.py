@@ -10,7 +10,13 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
-from pymoo_al.compare.handlers import BUILT_IN, Solver, run_algorithm
+from pymoo_al.compare.handlers import (
+    BUILT_IN,
+    FOR_ANY_VARIABLES,
+    FOR_REAL_ARRAYS,
+    Solver,
+    run_algorithm,
+)
 from pymoo_al.core.checks import check_count, check_instance, check_option, check_problem
 from pymoo_al.core.space import Space
 from pymoo_al.problems.catalog import get_problem, problems_named
@@ -31,16 +37,18 @@ def read_problems(given: Any) -> dict[str, Problem]:
 
 
 def read_algorithms(given: Any, problems: Mapping[str, Problem]) -> dict[str, Solver]:
-    algorithms = _by_name("algorithms", list(BUILT_IN) if given is None else given, _name_algorithm)
+    spaces = {name: Space(problem) for name, problem in problems.items()}
+    mixed = [name for name, s in spaces.items() if s.discrete.any() or s.variables is not None]
+    if given is None:
+        given = list(FOR_ANY_VARIABLES if mixed else FOR_REAL_ARRAYS)
+    algorithms = _by_name("algorithms", given, _name_algorithm)
     solvers = {name: _solver(name, algorithm) for name, algorithm in algorithms.items()}
-    if any(isinstance(algorithm, str) for algorithm in algorithms.values()):
-        for name, problem in problems.items():
-            space = Space(problem)
-            if space.discrete.any() or space.variables is not None:
-                raise ValueError(
-                    f"{name!r} has discrete or named variables, and the built-in algorithms need "
-                    "an array of real ones. Pass algorithms={...} with some that handle them."
-                )
+    for algorithm in algorithms.values():
+        if mixed and isinstance(algorithm, str) and algorithm not in FOR_ANY_VARIABLES:
+            raise ValueError(
+                f"{mixed[0]!r} has discrete or named variables, and {algorithm!r} needs an array "
+                f"of real ones. Use {', '.join(map(repr, FOR_ANY_VARIABLES))}, or your own."
+            )
     return solvers
 
 

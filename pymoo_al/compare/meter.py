@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.evaluation import GRADIENTS, VALUES
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.core.guards import replaced
+from pymoo_al.core.guards import with_runner
 from pymoo_al.core.space import Space
 
 _DERIVATIVES = (*GRADIENTS, "ddF", "ddG", "ddH")
@@ -83,10 +83,9 @@ class Meter(Problem):
         tally.spent += len(X)  # before the call, since a point that raises is paid for too
         wanted = [*VALUES, *(n for n in return_values_of if n not in (*VALUES, *self._hidden))]
         # An algorithm may have wrapped our runner, as on_error="skip" does.
-        with replaced(self._problem, "elementwise_runner", self.elementwise_runner):
-            out = self._problem.evaluate(
-                X, *args, return_values_of=wanted, return_as_dictionary=True, **kwargs
-            )
+        out = with_runner(self._problem, self.elementwise_runner).evaluate(
+            X, *args, return_values_of=wanted, return_as_dictionary=True, **kwargs
+        )
         self._judge(X, np.hstack([out[name] for name in VALUES]))
         if tally.is_over:
             raise RunOver

@@ -25,8 +25,7 @@ class Mixed(Benchmark):
         raise NotImplementedError
 
     def _evaluate(self, X: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        points = [X] if isinstance(X, dict) else X
-        x = np.array([[point[name] for point in points] for name in self.vars], dtype=float)
+        x = np.array([[point[name] for point in X] for name in self.vars], dtype=float)
         values = np.column_stack(self.formulas(x))
         out["F"] = values[:, 0]
         if self.n_ieq:
