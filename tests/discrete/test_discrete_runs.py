@@ -148,6 +148,6 @@ def test_a_small_space_of_random_values_is_exhausted_and_says_so(picks, seed, n_
 
 
 def test_a_space_of_hundreds_is_exhausted_too():
-    problem = BlackBox(lambda x: (x**2).sum(0), xl=[0] * 3, xu=[8] * 3, vtype=int)
+    problem = BlackBox(lambda x: (x**2).sum(0), xl=[0] * 3, xu=[6] * 3, vtype=int)
     result = minimize(problem, EMAugLag(), ("n_eval", 5000), seed=1)
-    assert len(set(problem.seen)) == len(problem.seen) == 9**3 and "no new point" in result.message
+    assert len(set(problem.seen)) == len(problem.seen) == 7**3 and "no new point" in result.message

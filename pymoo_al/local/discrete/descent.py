@@ -69,7 +69,7 @@ class Descent:
                 self.found = trial
                 if monitor:
                     monitor(self.found)
-                if ends.get(self.lattice.levels(trial.point.x).tobytes()) == self.rank[1]:
+                if _is_close(ends.get(self.lattice.levels(trial.point.x).tobytes()), self.rank[1]):
                     return
                 yield from self._accept(trial.point)
             else:
@@ -100,7 +100,7 @@ class Descent:
             self._refreshed_at = self.rank
         elif region.held.any():
             pass
-        elif not self._audited and self.rank <= self.context.best_rank:
+        elif not self._audited and self._is_leading():
             if self.found.prediction:
                 self.found = yield from self.completion.polish(self.found, self.merit)
                 self.model = self.model.moved_to(self.found.point)
@@ -115,6 +115,10 @@ class Descent:
         if has_reals:
             self._cuts.items.clear()
         return True
+
+    def _is_leading(self) -> bool:
+        (violation, f), (least, best_f) = self.rank, self.context.best_rank
+        return _is_close(least, violation) and (violation > 0 or _is_close(best_f, f))
 
     def _is_outclassed(self) -> bool:
         (violation, f), (old_violation, old_f) = self.rank, self._refreshed_at
@@ -168,3 +172,8 @@ class Descent:
         self._rejections += int(distances[suspects].max(initial=0) <= 1)
         limit_total = not has_reals and self._rejections > OPTIONS.free_rejections
         self.region = self.region.shrunk(distances, suspects, limit_total)
+
+
+def _is_close(known: float | None, value: float) -> bool:
+    """As far as a search over the reals can tell, when it has been cut off."""
+    return known is not None and abs(known - value) <= OPTIONS.tie * abs(value)

@@ -69,6 +69,9 @@ class Moves:
     def point(self, weights: Array) -> Array:
         model, x = self.model, self.model.point.x.copy()
         np.add.at(x, self.reals, weights[self.n_discrete :] * self.shifts)
+        space = self.context.space
+        for bound in (space.xl, space.xu):  # w <= z needs w = 0 exactly
+            x = np.where(np.abs(x - bound) <= OPTIONS.exact * np.abs(x - model.point.x), bound, x)
         step = np.bincount(self.owners, weights[: self.n_discrete] * self.offsets, model.lattice.n)
         return self.context.space.clip(model.lattice.place(x, model.levels + np.round(step)[None]))[
             0

@@ -64,6 +64,7 @@ class Options:
     nearly_there: float = 0.3  # share of the box: the longest step that predicts its minimum
     caution: float = 2.0  # it may yet gain this many times its predicted reduction
     rough: float = 1e-5  # the relative accuracy of f that is enough to compare assignments
+    tie: float = 1e-4  # and so, with room to spare, the difference that counts as none
     polish_radius: float = 0.01  # share of the box, for the rest of the way
 
     # The descent. Rejections are counted at one iterate, once the windows are a single level.

@@ -41,7 +41,7 @@ def tabu_step(problem: Subproblem, excluded: Array, rng: np.random.Generator) ->
             near += (steps - steps[current])[:, :, None] * slopes[:, owners]
         f, excess = near[:, :, :n_f].max(2), np.maximum(near[:, :, n_f:], 0)
         sums = excess @ np.stack([weights, np.ones_like(weights)], axis=2)
-        exact = f + np.where(sums[:, :, 1] > OPTIONS.exact, problem.penalty * sums[:, :, 1], 0)
+        exact = f + np.where(sums[:, :, 1] > OPTIONS.exact, problem.penalty, 0) * sums[:, :, 1]
         for _ in range(OPTIONS.chains):
             chain, column = divmod(int(exact.argmin()), len(owners))
             if not exact[chain, column] < to_beat:
