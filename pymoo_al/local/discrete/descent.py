@@ -149,7 +149,7 @@ class Descent:
         old = self.model
         distances = self.lattice.distances(self.lattice.levels(trial.x), old.levels)
         self.region = self.region.grown(distances, self.lattice.top)
-        lazily = self.rank[0] == 0 or self.region.held.any()
+        lazily = self.rank[0] == 0 or bool(self.region.held.any())
         self.model = yield from self.measurement.follow(old, trial, self.region.windows, lazily)
         self._rejections, self._audited, self._settled = 0, False, True
         if self.region.held.sum() > OPTIONS.most_held:
@@ -163,7 +163,7 @@ class Descent:
         suspects = distances > 0
         if trial is not None:
             wrong = self.measurement.judge(model, trial)
-            suspects = self.measurement.structure.pattern[wrong].any(0)[lattice.columns]
+            suspects = self.measurement.structure.in_rows(wrong)[lattice.columns]
             if has_reals:
                 self._cuts.add_tangent((yield from self.measurement.tangent(model, trial)), trial)
             else:

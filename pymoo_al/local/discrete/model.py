@@ -55,7 +55,7 @@ class Model:
         moves, levels = X - self.point.x, self.lattice.levels(X)
         values = self.point.values + moves @ self.slopes.T
         size = np.abs(self.point.values) + np.zeros_like(values)
-        for j in np.flatnonzero((levels != self.levels).any(0)):
+        for j in np.flatnonzero((levels != self.levels).any(0)).tolist():
             changes = self.changes(j, levels[:, j])
             values, size = values + changes, size + np.abs(changes)
         if self.cross is not None:

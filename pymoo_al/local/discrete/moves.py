@@ -17,7 +17,7 @@ class Moves:
     def __init__(self, context: Context, model: Model, region: Region) -> None:
         self.context, self.model = context, model
         lattice, space = model.lattice, context.space
-        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~region.held)}
+        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~region.held).tolist()}
         self.targets = {j: levels for j, levels in self.targets.items() if len(levels)}
         counts = [len(levels) for levels in self.targets.values()]
         self.owners = np.repeat(np.array(list(self.targets), dtype=int), counts)
@@ -29,7 +29,7 @@ class Moves:
         assignments[np.arange(len(self.owners)), self.owners] = self.levels
         self.steps = lattice.steps(assignments, model.levels).sum(1)  # in coordinates
         reals = np.flatnonzero(~space.discrete & (space.width > 0))
-        shifts = [self._shifts(i, region) for i in reals]
+        shifts = [self._shifts(i, region) for i in reals.tolist()]
         self.reals = np.repeat(reals, [len(own) for own in shifts])
         self.shifts = np.concatenate([np.empty(0), *shifts])
         self.curvatures = model.curvatures * (not region.optimistic)

@@ -21,7 +21,7 @@ def ordered_by_effect(context: Context, lattice: Lattice, point: Point) -> Searc
     assignments = np.tile(lattice.levels(point.x), (len(owners), 1))
     assignments[np.arange(len(owners)), owners] = np.concatenate([np.arange(n) for n in counts])
     V = yield context.admit(lattice.place(point.x, assignments))
-    scales = {j: V[owners == j, 0] for j in labelled if _follows_objective(V[owners == j])}
+    scales = {j: V[owners == j, 0] for j in labelled.tolist() if _follows_objective(V[owners == j])}
     return Lattice(context.space, scales)
 
 

@@ -57,7 +57,7 @@ class Probes:
         """Of the discrete variables in a mask (n_var,)."""
         lattice, values = self.lattice, model.point.values
         own = np.flatnonzero(wanted[lattice.columns])
-        if not (probes := {j: self._levels(model, j, windows[j]) for j in own}):
+        if not (probes := {j: self._levels(model, j, windows[j]) for j in own.tolist()}):
             return model
         owners = np.repeat(own, [len(levels) for levels in probes.values()])
         assignments = np.tile(model.levels, (len(owners), 1))
@@ -97,7 +97,7 @@ class Probes:
         levels[tested] = [self._levels(model, j, windows[j])[0] for j in tested]
         X = self.context.admit(self.lattice.place(model.point.x, levels[None]))
         wrong = model.mispredicts(Point(X[0], (yield X)[0]))
-        self.structure.additive[columns] = ~self.structure.pattern[wrong].any(0)[columns]
+        self.structure.additive[columns] = ~self.structure.in_rows(wrong)[columns]
 
     def undo_each(self, model: Model, trial: Point) -> Search[Array]:
         """What the model misses at a trial without each of its k moves: (k, n_values)."""
@@ -121,7 +121,7 @@ class Probes:
             return Table(np.insert(changes, int(level), 0.0, axis=0))
         worked = ~np.isnan(changes[:, 0])
         at, changes = lattice.coordinates(j, levels[worked]), changes[worked]
-        curve = parabola(lattice.coordinates(j, level), at, changes, error)
+        curve = parabola(float(lattice.coordinates(j, np.array(level))), at, changes, error)
         if len(at) < 2:
             return curve
         bent = self.structure.note_bend(lattice.columns[j], curve.bend)

@@ -71,7 +71,7 @@ class DiscreteSearcher(Searcher):
         if self._model is None:
             model = yield from measurement.first(start, windows)
         else:
-            model = yield from measurement.follow(self._model, start, windows, lazily=held.any())
+            model = yield from measurement.follow(self._model, start, windows, bool(held.any()))
         region = Region(windows, held, counted=np.zeros_like(held))
         descent = Descent(measurement, self._completion, merit, model, region)
         yield from descent.run(self._ends, monitor)

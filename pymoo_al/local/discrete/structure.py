@@ -18,9 +18,13 @@ class Structure:
         self.cubic = np.zeros(n_values, dtype=bool)  # seen not to be quadratic
         self._bends: dict[int, Array] = {}
 
+    def in_rows(self, rows: Array) -> Array:
+        """A mask of the variables that these rows depend on."""
+        return np.asarray(self.pattern[rows].any(0))
+
     def suspects(self, rows: Array) -> Array:
         """A mask of the variables that may be why these rows were mispredicted."""
-        return self.pattern[rows].any(0) & ~self.additive
+        return self.in_rows(rows) & ~self.additive
 
     def note_effect(self, columns: Array, unchanged: Array) -> None:
         self.coupled[columns] |= ~unchanged

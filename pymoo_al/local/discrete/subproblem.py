@@ -57,7 +57,7 @@ class Subproblem:
         for j in moves.targets:
             highest += rises[:, np.flatnonzero(moves.owners == j)].max(1)
         cross = moves.model.cross
-        return (highest > 0) | (cross is not None and cross.any((0, 1))[rows])
+        return (highest > 0) | (cross is not None and (np.abs(cross).max((0, 1)) > 0)[rows])
 
     def with_region(self) -> tuple[Array, Array, Array]:
         """`constant`, `A` and `rows`, with a last line for the region's limit on the total."""
