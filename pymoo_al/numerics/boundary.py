@@ -14,7 +14,9 @@ Membership = Callable[[Array], Search[Array]]
 
 @dataclass(frozen=True)
 class Constants:
-    halvings: int = 7  # of each angle of the normal: it is then good to 0.006
+    halvings: int = 7  # for each component of the normal, which is then good to 0.008
+    widening: float = 3.0  # of the search along a line
+    widenings: int = 5
 
 
 BOUNDARY = Constants()
@@ -40,19 +42,42 @@ def boundary_normal(
     """The outward unit normal (n,) at a point just inside, or zeros if no axis crosses there.
 
     Probes lie at `distance` from `anchor`, which must be far nearer to the boundary than that.
-    Each axis that crosses is turned against the one nearest to `outward`, until it runs along it.
+    Each axis that crosses is turned against the steepest one, until it runs along the boundary.
+    `outward` (n,) is a guess.
     """
     axes = distance * np.eye(len(anchor))
     forward, backward = np.split((yield from is_behind(anchor + np.vstack([axes, -axes]))), 2)
     normal = 1.0 * forward - backward
     if not normal.any():
         return normal
-    main = int(np.argmax(np.abs(normal) + normal * outward))
-    others = np.setdiff1d(np.flatnonzero(normal), main)
     axes *= normal[:, None]
-    angles = np.full(len(others), np.pi / 4)
-    for halving in range(halvings if len(others) else 0):
-        moves = np.cos(angles)[:, None] * axes[others] - np.sin(angles)[:, None] * axes[main]
-        angles += np.where((yield from is_behind(anchor + moves)), 1, -1) * np.pi / 8 / 2**halving
-    normal[others] *= np.tan(angles)
+    rivals = np.flatnonzero(normal)
+    while len(rivals):  # the steepest axis, against which the others are best measured
+        main = rivals[np.argmax((normal * outward)[rivals])]
+        if len(rivals := rivals[rivals != main]):
+            rivals = rivals[(yield from is_behind(anchor + axes[rivals] - axes[main]))]
+    others = np.setdiff1d(np.flatnonzero(normal), main)
+    ratios = np.full(len(others), 0.5)
+    for halving in range(1, halvings if len(others) else 0):
+        moves = axes[others] - ratios[:, None] * axes[main]
+        ratios += np.where((yield from is_behind(anchor + moves)), 1, -1) / 2 ** (1 + halving)
+    normal[others] *= ratios
     return normal / np.linalg.norm(normal)
+
+
+def locate(
+    is_behind: Membership, u: Array, outward: Array, scale: float, precision: float
+) -> Search[Array | None]:
+    """The last point before the boundary on the line through u, or None if it isn't near.
+
+    The search widens from `scale`, on whichever side of u the boundary must be.
+    """
+    was_behind, last = (yield from is_behind(u[None]))[0], u
+    for widening in range(BOUNDARY.widenings):
+        move = (-1 if was_behind else 1) * scale * BOUNDARY.widening**widening * outward
+        far = np.clip(u + move, 0, 1)
+        if (yield from is_behind(far[None]))[0] != was_behind:
+            inside, behind = (far, last) if was_behind else (last, far)
+            return (yield from bisect(is_behind, inside, behind, precision))
+        last = far
+    return None

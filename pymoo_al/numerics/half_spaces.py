@@ -23,20 +23,25 @@ class HalfSpaces(NamedTuple):
 
     normals: Array
     anchors: Array
+    rows: Array  # (p,): the row of values whose boundary each is; 0 for a failure or a jump
     n_measured: int = 0  # also those that have been replaced or dropped
 
     @classmethod
     def none(cls, n: int) -> "HalfSpaces":
-        return cls(np.empty((0, n)), np.empty((0, n)))
+        return cls(np.empty((0, n)), np.empty((0, n)), np.empty(0, dtype=int))
 
     def __bool__(self) -> bool:
         return len(self.normals) > 0
 
-    def with_plane(self, anchor: Array, normal: Array) -> "HalfSpaces":
+    def only(self, kept: Array) -> "HalfSpaces":
+        return HalfSpaces(self.normals[kept], self.anchors[kept], self.rows[kept], self.n_measured)
+
+    def with_plane(self, anchor: Array, normal: Array, row: int = 0) -> "HalfSpaces":
         """A new measurement replaces the old ones of the same plane, and those it lies behind."""
-        kept = (self.normals @ normal < 1 - PLANES.parallel) & (self.values(anchor) <= 0)
-        normals = np.vstack([self.normals[kept], normal])
-        return HalfSpaces(normals, np.vstack([self.anchors[kept], anchor]), self.n_measured + 1)
+        agrees = (self.normals @ normal < 1 - PLANES.parallel) & (self.values(anchor) <= 0)
+        normals, anchors, rows, n_measured = self.only(agrees | (self.rows != row))
+        normals, anchors = np.vstack([normals, normal]), np.vstack([anchors, anchor])
+        return HalfSpaces(normals, anchors, np.append(rows, row), n_measured + 1)
 
     def values(self, u: Array) -> Array:
         """How far u lies behind each plane (p,): negative on the good side."""
@@ -57,5 +62,4 @@ class HalfSpaces(NamedTuple):
         """
         far = np.abs(u - self.anchors).max(1, initial=0) > distance
         oblique = np.abs(self.normals).max(1, initial=0) < 1
-        kept = ~((self.values(u) > -PLANES.active) & far & oblique)
-        return self._replace(normals=self.normals[kept], anchors=self.anchors[kept])
+        return self.only(~((self.values(u) > -PLANES.active) & far & oblique & (self.rows == 0)))

@@ -54,6 +54,13 @@ class Polyhedron(NamedTuple):
         upper = self.upper - margins
         return self._replace(lower=np.minimum(self.lower + margins, upper), upper=upper)
 
+    def with_rows(self, A: Array, upper: Array) -> "Polyhedron":
+        """With more inequalities."""
+        lower = np.append(self.lower, np.full(len(upper), -np.inf))
+        return self._replace(
+            A=np.vstack([self.A, A]), lower=lower, upper=np.append(self.upper, upper)
+        )
+
     def widened_to(self, d: Array, slack: float) -> "Polyhedron":
         values = self.A @ d
         lower, upper = (

@@ -20,6 +20,7 @@ class Constants:
     noise_margin: float = 1.5  # standard deviations that a step keeps inside a constraint
     # Cuts and planes hide their curvature. A step keeps off them as if it were this,
     hidden_curvature: float = 2.0
+    least_depth: float = 0.02
     max_depth: float = 0.1  # and by at most this share of its length
 
 
@@ -35,7 +36,8 @@ def find_direction(
     v, subproblem = state.iterate.v, subproblem_for(state.radius)
     if state.damping and (damped := damped_restoration(subproblem, v, state.damping)):
         return damped
-    shift = state.constraints.within_band(DIRECTION.noise_margin * state.noise_level[1:])
+    margins = DIRECTION.noise_margin * state.noise_level[1:] + state.clearance * subproblem.norms
+    shift = state.constraints.within_band(margins)
     solution = subproblem.solve(v[1:] + shift)
     if solution is None and state.radius < DIRECTION.widest_radius and not state.n_failures:
         # Restoration knows nothing of the curvature, so the radius alone must not call for it.
@@ -60,7 +62,8 @@ def find_direction(
 
 def _depth(state: State, step: Array) -> float:
     """How far to keep off the constraints' cuts and the hidden constraints."""
-    if not (state.bundle.rows.any() or state.box.hidden):
+    if not (state.bundle.rows.any() or state.box.hidden or state.keeps_inside):
         return 0.0
     length = float(np.linalg.norm(step))
-    return length * min(DIRECTION.max_depth, DIRECTION.hidden_curvature * length)
+    least = DIRECTION.least_depth * bool(state.noise or len(state.flags))
+    return length * min(DIRECTION.max_depth, DIRECTION.hidden_curvature * length + least)

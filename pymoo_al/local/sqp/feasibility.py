@@ -103,8 +103,4 @@ def _region(state: State, point: Point, noise_margin: float) -> Polyhedron:
         return region
     norms = row_norms(gradients)
     upper = np.append((gaps - (point.values + margins)[rows]) / norms, -hidden.values(u))
-    return region._replace(
-        A=np.vstack([region.A, gradients / norms[:, None], hidden.normals]),
-        lower=np.append(region.lower, np.full(len(upper), -np.inf)),
-        upper=np.append(region.upper, upper),
-    )
+    return region.with_rows(np.vstack([gradients / norms[:, None], hidden.normals]), upper)

@@ -84,6 +84,9 @@ class DifferenceJacobian:
             verified = bool(quadratic.all() or not known[~quadratic].any())
         else:
             J = yield from diff.jacobian(box, point, steps)
+        if state.keeps_inside or state.clearance:
+            # Between a bound and a failing region there may be no room for a difference.
+            J = np.where(J.any(0), J, state.jacobian.matrix)
         if verified and can_model and models and not quadratic.any():
             quadratic = models.known(u, point.values)[1]
         if can_model and (verify or not quadratic.all()):

@@ -21,6 +21,7 @@ class Constants:
     clear_of_error: float = 100.0  # and the prediction stands this far above the merit's error
     candidates: tuple[float, ...] = (0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0, 1.5, 2.0, 3.0)
     max_arc: float = 2.0  # a correction longer than this many steps is none of second order
+    max_rise: float = 0.5  # at kinks, of a constraint's distance over the step
     max_trials: int = 10
     max_trials_updated: int = 2  # with an updated Jacobian, measuring it is the better buy
     max_corrections: int = 2  # second-order ones, against the Maratos effect
@@ -62,10 +63,13 @@ def line_search(
     trials_left = c.max_trials if state.jacobian.fresh else c.max_trials_updated
     while trials_left > 0 and predicted > 0:
         trial = yield from evaluate(u + step_length * direction.step)
-        v = state.constraints.one_sided(trial.values)
+        if len(state.flags) and len(state.flags_lost(trial.values)):
+            rejected = trial
+            break
+        v = state.one_sided(trial.values)
         merit = direction.merit(v)
         wanted = before - c.armijo * step_length * predicted + merit_error
-        if merit <= wanted:
+        if merit <= wanted and not (is_null_step and _is_far_off(state, direction, v)):
             result = LineSearchResult(trial, step_length, rejected)
             if (
                 state.jacobian_cost >= c.costly
@@ -100,6 +104,13 @@ def line_search(
     return LineSearchResult(None, 0.0, rejected, np.abs(state.box.to_unit(rejected.x) - u).max())
 
 
+def _is_far_off(state: State, direction: Direction, trial_v: Array) -> bool:
+    """Whether an unseen piece of a constraint is violated by much. The merit may not show it,
+    since the multiplier of the pieces seen so far can be a fraction of the true one."""
+    rise = (trial_v[1:] - np.maximum(state.iterate.v[1:], 0.0)) / direction.subproblem.norms
+    return bool(rise.max(initial=0) > LINE_SEARCH.max_rise * direction.length)
+
+
 def _refine(
     state: State, direction: Direction, evaluate: Evaluate, result: LineSearchResult, trial_v: Array
 ) -> Search[LineSearchResult]:
@@ -127,7 +138,10 @@ def _refine(
     ):
         return result
     trial = yield from evaluate(u + steps[best][1])
-    if not direction.merit(state.constraints.one_sided(trial.values)) < reached:
+    if (
+        len(state.flags_lost(trial.values))
+        or not direction.merit(state.one_sided(trial.values)) < reached
+    ):
         return result
     return result._replace(accepted=trial, step_length=min(steps[best][0], 1.0))
 
@@ -144,7 +158,9 @@ def _correct(
         if merit(v + subproblem.change(step) + error) > wanted:
             return None
         trial = yield from evaluate(u + step)
-        trial_v = state.constraints.one_sided(trial.values)
+        if len(state.flags_lost(trial.values)):
+            return None
+        trial_v = state.one_sided(trial.values)
         if merit(trial_v) <= wanted:
             return trial
         if not merit(trial_v) < before:

@@ -22,6 +22,7 @@ from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
 from pymoo_al.local.sqp.report import log_iteration, logger, predicted_minimum, progress_report
 from pymoo_al.local.sqp.restoration import next_damping
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
+from pymoo_al.local.sqp.skipped import SKIPPED, unskip
 from pymoo_al.local.sqp.state import Iterate, State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem, SolverFactory
 from pymoo_al.numerics.qp import ActiveSetSolver, Breakdown
@@ -70,6 +71,7 @@ class SQP:
 
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
         state, radius, is_first = self.state, self.state.radius, not self._parts.entry_models
+        state.first_f = state.iterate.v[0]
         yield from self._measure()
         if is_first:
             yield from self._consult(Safeguard.at_start)
@@ -91,6 +93,8 @@ class SQP:
 
     def _iterate(self) -> Search[Status | None]:
         state = self.state
+        if action := (yield from self._consult(Safeguard.before_step, self.trials)):
+            return action.status
         try:
             direction = self._direction()
         except Breakdown:
@@ -112,6 +116,8 @@ class SQP:
         log_iteration(state, direction, search)
         if search.accepted is not None:
             return (yield from self._accept(direction, search, search.accepted))
+        if search.rejected is not None and len(state.flags_lost(search.rejected.values)):
+            return (yield from self._fail(direction, search))
         if not (state.jacobian.verified or search.met_failure):
             verify = state.jacobian.fresh or is_done
             action = Action("the Jacobian is measured", remeasure=True, verify=verify)
@@ -144,7 +150,15 @@ class SQP:
 
     def _evaluate(self, u: Array) -> Search[Point]:
         yield from self.jacobians.prefetch(self.state, u)
-        return (yield from self.trials.evaluate(u))
+        point, state = (yield from self.trials.evaluate(u)), self.state
+        if (
+            np.isnan(point.values[0])
+            and not np.isnan(state.box.context.reported(point.x[None])).all()
+        ):
+            point = yield from unskip(state.box, point, state.jacobian.matrix)
+            state.clearance = SKIPPED.clearance
+            self.trials.note(point)
+        return point
 
     def _accept(
         self, direction: Direction, search: LineSearchResult, point: Point
@@ -152,7 +166,14 @@ class SQP:
         """Move, and bring the multipliers, the radius and the models up to date."""
         state, step_length = self.state, search.step_length
         old, old_jacobian = state.iterate, state.jacobian
-        state.iterate = new = Iterate.at(state.box, point)
+        self._move_to(point)
+        new = state.iterate
+        if step_length > LOOP.short_below and (
+            action := (
+                yield from self._consult(Safeguard.after_long_step, self.trials, direction, old)
+            )
+        ):
+            return action.status
         step = new.u - old.u
         state.multipliers = state.multipliers + step_length * (
             direction.multipliers - state.multipliers
@@ -214,7 +235,9 @@ class SQP:
         )
 
     def _converge(self, direction: Direction, tolerance: float) -> Search[Status | None]:
-        if action := (yield from self._consult(Safeguard.at_convergence, direction, tolerance)):
+        if action := (
+            yield from self._consult(Safeguard.at_convergence, self.trials, direction, tolerance)
+        ):
             return action.status
         B = self.hessian.matrix
         action = yield from recovery.at_convergence(self.state, direction, tolerance, B)
@@ -241,6 +264,8 @@ class SQP:
         for name in STATE_FIELDS:
             if (value := getattr(action, name)) is not None:
                 setattr(self.state, name, value)
+        if action.point is not None or action.flags is not None:
+            self._move_to(action.point or self.state.iterate.point)
         if action.remeasure:
             yield from self._measure(action.verify)
         if action.restart:
@@ -252,6 +277,10 @@ class SQP:
         self.state.jacobian = yield from self.jacobians.measure(self.state, verify)
         self.state.jacobian_cost = self.state.box.context.spent - spent
         yield from self._announce_jacobian()
+
+    def _move_to(self, point: Point) -> None:
+        state = self.state
+        state.iterate = Iterate(point, state.box.to_unit(point.x), state.one_sided(point.values))
 
     def _end_damping(self) -> None:
         state = self.state

@@ -19,6 +19,11 @@ class Constants:
     safety: float = 2.0  # the back-off, over the error that the last step suggests
     updated_order: float = 1.5  # of that error in the step's length, under Broyden's update
     max_back_off: float = 0.05  # of the step's length
+    depth_shares: tuple[float, ...] = (
+        1,
+        0.3,
+        0.1,
+    )  # tried in turn: on a flag, half of all steps fail
     max_change: float = 0.5  # of the step: a larger one means that the prediction is not valid
     # The shares of the predicted reduction that must be left afterwards.
     kept_by_prediction: float = 0.1
@@ -71,8 +76,17 @@ class SecondOrderPredictor:
             margins = np.minimum(PREDICTOR.safety * (self._error * ratio**order), most)
         if not (margins.any() or depth):
             return direction
-        inside = direction._replace(shift=state.constraints.within_band(direction.shift + margins))
-        return _solved_again(state, direction, inside, depth, PREDICTOR.kept_by_back_off)
+        is_fatal = len(state.flags) or state.keeps_inside
+        for share in PREDICTOR.depth_shares if depth and is_fatal else (1,):
+            more = share * depth * direction.subproblem.norms * state.keeps_inside
+            shift = state.constraints.within_band(direction.shift + np.maximum(margins, more))
+            inside = direction._replace(shift=shift)
+            deeper = _solved_again(
+                state, direction, inside, share * depth, PREDICTOR.kept_by_back_off
+            )
+            if deeper is not direction:
+                break
+        return deeper
 
 
 def _solved_again(

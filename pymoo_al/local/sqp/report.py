@@ -68,7 +68,7 @@ def log_iteration(state: State, direction: Direction, search: LineSearchResult) 
         return
     actual = 0.0
     if search.accepted is not None:
-        v = state.constraints.one_sided(search.accepted.values)
+        v = state.one_sided(search.accepted.values)
         actual = direction.merit_now - direction.merit(v)
     logger.debug(
         "SQP %d%s: f %.10g, violation %.3g, direction %.3g, step length %.3g, radius %.3g, "

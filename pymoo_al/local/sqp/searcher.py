@@ -13,6 +13,7 @@ from pymoo_al.local.sqp.jacobian import JacobianModel
 from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.report import final_report
 from pymoo_al.local.sqp.safeguards import default_safeguards
+from pymoo_al.local.sqp.skipped import unskip
 from pymoo_al.local.sqp.state import State, Status
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.differences import jacobian
@@ -55,11 +56,13 @@ class SQPSearcher(Searcher):
             unknown = Point(x, np.zeros(self.context.constraints.n_values))
             yield from jacobians.prefetch(self._warm.first_state(box, unknown, 1), box.to_unit(x))
         start = Point(x, (yield x[None])[0])
+        if np.isnan(start.values[0]) and box.n:
+            start = yield from unskip(box, start)
         if np.isnan(start.values[0]):
             return None
         if not box.n:
             return Found(start)
-        self._has_gradients = self.context.gradients(x) is not None
+        self._has_gradients = self.context.gradients(start.x) is not None
         state = self._warm.first_state(box, start, radius)
         # A start near a minimum takes over the best one's curvature.
         B = self._best_hessian if radius < 1 else None

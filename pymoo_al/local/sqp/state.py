@@ -1,7 +1,7 @@
 """The state of one descent. Every part reads it, and only the loop writes to it."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -73,17 +73,23 @@ class State:
     noise: NoiseModel | None
     noise_level: Array  # (1 + m,): the standard deviation of each of `iterate.v`
     largest_slope: float  # of f, at the starts of this descent and the earlier ones
+    flags: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # rows with no slope
+    clearance: float = 0.0  # share of the box that steps keep inside the constraints
     radius: float = 1.0  # of the trust region, in the maximum norm
     f_scale: float = 1.0  # f's change across the box, to which tolerances are relative
     first_slope: float = 1.0  # of f, where the Hessian model was last started
+    keeps_inside: bool = False  # steps keep off the constraints as they do off the planes
     central: bool = False  # whether differences are
     damping: float = 0.0  # above 0, restoration by damped least squares is under way
     recent_length: float = 0.0  # of the last directions, before the line search cut them
+    first_f: float = 0.0
     f_at_restart: float = np.inf
     prediction: PredictedMinimum | None = None  # from the last direction
     projected_at: int = 0  # the run's evaluations at the last projection on the way
     projection_interval: int = 1  # it doubles when one fails
     jacobian_cost: int = 0  # the evaluations that the last Jacobian took
+    n_checks: int = 0  # of the flags' planes
+    checked_at: int = 0
     n_iterations: int = 0
     n_failures: int = 0  # line searches in a row
     n_short_steps: int = 0
@@ -101,6 +107,19 @@ class State:
     def f_noise(self) -> float:
         """How much noise in f and in the active constraints blurs the least feasible f."""
         return self.noise_level[0] + self.multipliers @ self.noise_level[1:]
+
+    def one_sided(self, values: Array) -> Array:
+        """(1 + m,), with every flag taken as passed."""
+        v = self.constraints.one_sided(values)
+        if len(self.flags):
+            v = v.copy()
+            v[self.flags] = -1.0
+        return v
+
+    def flags_lost(self, values: Array) -> Array:
+        """The flags that the iterate passes and these values (k,) fail."""
+        flags = self.flags
+        return flags[(values[flags] > 0) & (self.iterate.point.values[flags] <= 0)]
 
     def lagrangian_weights(self, multipliers: Array) -> Array:
         """The Lagrangian's weight on each row of values (k,), from one-sided multipliers (m,)."""
@@ -122,6 +141,16 @@ class Trials:
     def evaluate(self, u: Array) -> Search[Point]:
         X = self._box.to_user(np.minimum(np.maximum(u, 0.0), 1.0)[None])
         point = Point(X[0], (yield X)[0])
+        self.note(point)
+        return point
+
+    def evaluate_all(self, U: Array) -> Search[Array]:
+        """The values (q, k) at the points (q, n)."""
+        X, V = yield from self._box.evaluate(np.clip(U, 0.0, 1.0))
+        row = self._constraints.best(V)[0]
+        self.note(Point(X[row], V[row]))
+        return V
+
+    def note(self, point: Point) -> None:
         if (rank := self._constraints.rank(point.values)) < self.best_rank:
             self.best, self.best_rank = point, rank
-        return point

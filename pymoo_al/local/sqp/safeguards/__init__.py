@@ -1,6 +1,7 @@
-"""Safeguards against what misleads derivatives: noise, hidden constraints and kinks."""
+"""Safeguards against what misleads derivatives: flags, noise, hidden constraints and kinks."""
 
 from pymoo_al.local.sqp.safeguards.base import Safeguard
+from pymoo_al.local.sqp.safeguards.flags import FlagSafeguard
 from pymoo_al.local.sqp.safeguards.hidden import HiddenConstraintSafeguard
 from pymoo_al.local.sqp.safeguards.kinks import KinkSafeguard
 from pymoo_al.local.sqp.safeguards.noise import NoiseSafeguard
@@ -8,4 +9,4 @@ from pymoo_al.local.sqp.safeguards.noise import NoiseSafeguard
 
 def default_safeguards() -> tuple[Safeguard, ...]:
     """In the order in which they are asked: noise can pass for a jump, and both for a kink."""
-    return NoiseSafeguard(), HiddenConstraintSafeguard(), KinkSafeguard()
+    return FlagSafeguard(), NoiseSafeguard(), HiddenConstraintSafeguard(), KinkSafeguard()

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.search import Search
+from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp.bundle import Bundle
 from pymoo_al.local.sqp.line_search import LineSearchResult
-from pymoo_al.local.sqp.state import State, Status, Trials
+from pymoo_al.local.sqp.state import Iterate, Jacobian, State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.noise import NoiseModel
 from pymoo_al.numerics.scaling import UnitBox
@@ -21,14 +21,20 @@ class Action(NamedTuple):
     remeasure: bool = False  # the Jacobian, with no entry model if `verify`
     verify: bool = False
     restart: bool = False  # the Hessian model and the multipliers, for the new radius
+    point: Point | None = None  # the iterate moves there
     box: UnitBox | None = None
+    jacobian: Jacobian | None = None
+    flags: Array | None = None
     bundle: Bundle | None = None
     steep: Array | None = None
     noise: NoiseModel | None = None
     noise_level: Array | None = None
     radius: float | None = None
+    keeps_inside: bool | None = None
     central: bool | None = None
     f_at_restart: float | None = None
+    n_checks: int | None = None
+    checked_at: int | None = None
     n_failures: int | None = None
 
 
@@ -50,6 +56,16 @@ class Safeguard:
         """There is a new Jacobian, perhaps after a step that the line search shortened."""
         return _no_action()
 
+    def before_step(self, state: State, trials: Trials) -> Response:
+        """An iteration begins. An action takes its place."""
+        return _no_action()
+
+    def after_long_step(
+        self, state: State, trials: Trials, direction: Direction, old: Iterate
+    ) -> Response:
+        """The iterate has moved by most of the direction, and has no Jacobian yet."""
+        return _no_action()
+
     def after_short_step(
         self, state: State, trials: Trials, direction: Direction, search: LineSearchResult
     ) -> Response:
@@ -62,7 +78,9 @@ class Safeguard:
         """The line search found no acceptable point, although the Jacobian is verified."""
         return _no_action()
 
-    def at_convergence(self, state: State, direction: Direction, tolerance: float) -> Response:
+    def at_convergence(
+        self, state: State, trials: Trials, direction: Direction, tolerance: float
+    ) -> Response:
         """No step is worth taking. `tolerance` is the gain in f that is too small to matter."""
         return _no_action()
 

@@ -44,12 +44,14 @@ class HiddenConstraintSafeguard(Safeguard):
         self, state: State, trials: Trials, direction: Direction, search: LineSearchResult
     ) -> Response:
         was_null_step = state.n_failures <= state.rules.max_null_steps
-        is_likely = search.met_failure or state.box.hidden or not was_null_step
+        is_likely = search.met_failure or (state.box.hidden.rows == 0).any() or not was_null_step
         if search.rejected is None or not is_likely:
             return None
         return (yield from _look_for_plane(state, trials, direction, search.rejected))
 
-    def at_convergence(self, state: State, direction: Direction, tolerance: float) -> Response:
+    def at_convergence(
+        self, state: State, trials: Trials, direction: Direction, tolerance: float
+    ) -> Response:
         yield from ()
         if not (hidden := state.box.hidden):
             return None
@@ -62,6 +64,12 @@ class HiddenConstraintSafeguard(Safeguard):
 def _look_for_plane(state: State, trials: Trials, direction: Direction, bad: Point) -> Response:
     """On the way from the iterate to a refused point."""
     box, (good, u, _), J = state.box, state.iterate, state.jacobian.matrix
+    if np.isnan(bad.values[0]) and direction.multipliers.any() and not state.keeps_inside:
+        # Simulations often fail just beyond a limit that they do report.
+        radius = max(state.radius, state.recent_length)
+        return Action(
+            "hidden constraint: steps keep inside the limits", keeps_inside=True, radius=radius
+        )
     if box.hidden.n_measured > HIDDEN.planes_base + HIDDEN.planes_per_variable * box.n:
         return None
     way = box.to_unit(bad.x) - u
@@ -78,6 +86,8 @@ def _look_for_plane(state: State, trials: Trials, direction: Direction, bad: Poi
         return None
     bracket = _Bracket(state, trials, good, bad, weights)
     if (normal := (yield from bracket.normal())) is None:
+        return None
+    if not normal @ (box.to_unit(bad.x) - bracket.anchor) > 0:  # the step would be tried again
         return None
     return Action(
         "hidden constraint: a plane is added",
