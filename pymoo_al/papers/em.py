@@ -58,7 +58,7 @@ class EMLoop(PaperLoop):
                 continue
             terms.update(values, values[None])  # lines 11 to 21
             self._end_outer_iteration(values, terms)
-            if self._is_solved(values, terms):
+            if self._is_solved(terms):
                 return "the iterate passed the test of feasibility and complementarity"
         return f"the limit of {self.max_outer} outer iterations was reached"
 
@@ -79,7 +79,7 @@ class PublishedPHRTerms(Terms):
         ratio = 2 * abs(first[0]) / squares if squares else np.inf
         self.rho = float(np.clip(ratio, *CONSTANTS.first_penalty_range))
         self._signs = np.ones(len(self.mu))
-        self._last_norm, self._last_f = np.inf, np.inf
+        self._last_norm = np.inf
 
     def _G(self, V: Array) -> Array:
         _, g, h = self.constraints.split(V)
@@ -96,15 +96,14 @@ class PublishedPHRTerms(Terms):
             self.rho = float(np.clip(factor * rho, *CONSTANTS.penalty_range))
         self.mu = phr_multipliers(G, self.mu, rho)  # line 21
         self._signs[self.constraints.n_ieq :] = np.sign(self.constraints.split(iterate)[2])
-        self.converged = norm <= CONSTANTS.tolerance and self._may_stop(iterate[0])  # line 3
+        self.converged = norm <= CONSTANTS.tolerance and self._may_stop()  # line 3
         self.band = max(CONSTANTS.least_band, self.band / CONSTANTS.tightening)  # equation 3
-        self._last_norm, self._last_f, self.k = norm, iterate[0], self.k + 1
+        self._last_norm, self.k = norm, self.k + 1
 
-    def _may_stop(self, f: float) -> bool:
-        """Ours. Line 3 alone would stop at any interior iterate, or inside a band still wide."""
-        settled = abs(f - self._last_f) <= CONSTANTS.tolerance * max(1.0, abs(f))
+    def _may_stop(self) -> bool:
+        """Ours. Line 3 alone would stop at an interior first iterate, or in a band still wide."""
         closed = not self.constraints.n_eq or self.band <= self.constraints.eq_tol
-        return bool(settled and closed and tolerance_at(self.k) <= CONSTANTS.tolerance)
+        return closed and tolerance_at(self.k) <= CONSTANTS.tolerance
 
     @property
     def multipliers(self) -> Array:

@@ -59,7 +59,7 @@ class FishLoop(PaperLoop):
             terms.update(values, values[None])  # lines 5 to 11
             solver.rerank(terms.value)
             self._end_outer_iteration(values, terms)
-            if self._is_solved(values, terms):
+            if self._is_solved(terms):
                 return "the iterate passed the test of feasibility and complementarity"
         return f"the limit of {self.max_outer} outer iterations was reached"
 

@@ -44,6 +44,6 @@ class PaperLoop(ABC):
         self._searched_in_vain, details = None, terms.details()
         self.context.record(values, terms.penalty, terms.multipliers, step="population", **details)
 
-    def _is_solved(self, values: Array, terms: Terms) -> bool:
-        """The papers take a slightly infeasible iterate for an answer, and pymoo does not."""
-        return terms.converged and self.context.constraints.violation(values) == 0
+    def _is_solved(self, terms: Terms) -> bool:
+        """The papers accept a slightly infeasible iterate. pymoo needs some feasible point too."""
+        return terms.converged and self.context.best_rank[0] == 0

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from black_box import DISC_OPTIMUM, BlackBox, disc
 from pymoo.optimize import minimize
+from pymoo.problems import get_problem
 
 from pymoo_al import EM, AugLag, EMAugLag, HookeJeeves, RandomLine
 from pymoo_al.papers.em_mechanism import AllPairs, charges, forces
@@ -24,6 +25,13 @@ def test_an_interior_first_iterate_does_not_end_the_run():
     problem = BlackBox(lambda x: (x**2).sum(0), lambda x: [x[0] - 100])
     result = minimize(problem, EMAugLag.paper(max_inner=2), seed=1)
     assert 1 < len(result.trace) < 50 and result.F[0] < 1e-10
+
+
+def test_the_run_stops_at_an_iterate_that_is_feasible_to_the_papers_tolerance():
+    """If it went on, ρ would be halved until the iterates left the feasible region again."""
+    result = minimize(get_problem("g1"), EMAugLag.paper(20, max_inner=3), seed=1)
+    assert "complementarity" in result.message and result.trace[-1]["violation"] < 1e-5
+    assert len(result.trace) < 25 and result.F[0] == pytest.approx(result.trace[-1]["f"], abs=1e-3)
 
 
 def test_charges_and_forces_of_three_points_on_a_line():
