@@ -9,7 +9,7 @@ from pymoo.core.algorithm import Algorithm
 from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.auglag.widening import Widening
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.checks import check_count, check_instance
+from pymoo_al.core.checks import check_count, check_instance, check_option
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
@@ -17,6 +17,7 @@ from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.operators import sampling_of
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
+from pymoo_al.noisy.search import NoisySearch
 
 
 class AugLag(Driver):
@@ -31,6 +32,9 @@ class AugLag(Driver):
             missing or infinite.
         batch_size: The number of points that can be evaluated at once. Each batch is filled up to
             it. None spends the fewest evaluations instead.
+        noisy: Whether the problem gives other values each time. Points are then repeated, `F`,
+            `G` and `H` are means with the standard errors `F_se`, `G_se` and `H_se`, and `success`
+            means that `X` is feasible with 95 % confidence.
         eq_tol: An equality holds when |h| <= eq_tol.
         gradients: Whether to use `dF`, `dG` and `dH` if the problem sets them.
         journal: The path of a file that keeps every evaluation. Running again continues from it.
@@ -50,6 +54,7 @@ class AugLag(Driver):
         local_search: LocalSearch | None = QuasiNewton(),
         x0: Any = None,
         batch_size: int | None = None,
+        noisy: bool = False,
         eq_tol: float = 1e-4,
         gradients: bool = True,
         journal: str | os.PathLike | None = None,
@@ -73,6 +78,7 @@ class AugLag(Driver):
         self.inner, self.lagrangian = copy.deepcopy(inner), lagrangian
         self.local_search, self.x0 = local_search, copy.deepcopy(x0)
         self.batch_size = None if batch_size is None else check_count("batch_size", batch_size)
+        self.noisy = check_option("noisy", noisy, (True, False))
 
     def _check(self, space: Space) -> None:
         self._start = None if self.x0 is None else space.read_start(self.x0)
@@ -89,12 +95,22 @@ class AugLag(Driver):
         Inner(self.inner, problem, box).check()
 
     def _search(self, context: Context) -> Search[str]:
+        if not self.noisy:
+            return self._search_exact(context)
+        self._prepare(context)
+        return NoisySearch(context, self._start, self._search_exact).search()
+
+    def _search_exact(self, context: Context) -> Search[str]:
+        """The search that takes each value as it comes."""
         if self._start is None or not context.space.is_open.any():
             return self._search_box(context, self._start)
         return Widening(context, self._start, lambda x: self._search_box(context, x)).search()
 
     def _search_box(self, context: Context, start: Array | None) -> Search[str]:
+        parts = (context, self._prepare(context), self.lagrangian, self.local_search, start)
+        return self._scheduler(*parts).search()
+
+    def _prepare(self, context: Context) -> Inner:
         inner = Inner(self.inner, self.problem, context.space)
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
-        parts = (context, inner, self.lagrangian, self.local_search, start)
-        return self._scheduler(*parts).search()
+        return inner

@@ -34,6 +34,11 @@ def _compose(algorithm: Any, inner: Any, loop: type[PaperLoop], **limits: int) -
     """Give a named method a paper's mechanism, and its loop in place of the scheduler."""
     if algorithm.batch_size is not None:
         raise ValueError("The published methods have no batch_size: set pop_size instead.")
+    if algorithm.noisy:
+        raise ValueError(
+            "The published methods take each value as exact, so they have no noisy=True. "
+            f"Use {type(algorithm).__name__}(noisy=True)."
+        )
     given = algorithm.inner
     algorithm.inner = inner(given.pop_size, sampling=given.sampling, repair=given.repair)
     limits = {name: checks.check_count(name, limit) for name, limit in limits.items()}

@@ -39,6 +39,7 @@ class Driver(Algorithm):
     _max_evals: float = 100_000  # the cap of the default stop
     _calls_problem = False  # whether the search uses `Context.evaluate`
     _shared: tuple[str, ...] = ()  # settings that copies may share
+    noisy = False  # whether each request is a new draw, and the answer is the search's estimate
     seed: Any
     termination: Any
     callback: Any
@@ -98,7 +99,9 @@ class Driver(Algorithm):
         super().setup(problem, **{"verbose": self.verbose, "progress": self.progress, **keywords})
         self.is_initialized, self.settled, self.penalty = False, 0.0, None
         requested = self.evaluator.evaluate_values_of
-        self._run_state = run = Run(Evaluation(space, constraints, self.gradients, requested))
+        self._run_state = run = Run(
+            Evaluation(space, constraints, self.gradients, requested), self.noisy
+        )
         file = None if self.journal is None else JournalFile(self.journal, self.seed)
         run.start(problem, evaluated_points(self._sampling(), space, constraints), file)
         self.seed = file.seed if file and seed is None else self.seed
@@ -138,7 +141,7 @@ class Driver(Algorithm):
         infills = Population(infills) if isinstance(infills, Individual | list) else infills
         if len(infills):
             run = self._started()
-            self._step(self._take_told, run.evaluation.read_told(infills, run.pending))
+            self._step(self._take_told, run.evaluation.read_told(infills, run.pending, self.noisy))
         return self.opt if self.has_next() else self.result()
 
     def _started(self) -> Run:
@@ -275,7 +278,7 @@ class Driver(Algorithm):
             run.n_eval = int(max(run.n_eval, min(seen, budget)))
         self.evaluator.n_eval = run.n_eval
         if n_rows := ledger.journal.n_free + run.n_eval:
-            self.opt = [ledger.best_row]
+            self.opt = [ledger.answer_row]
         if self.archive is not None and (rows := range(run.n_archived, n_rows)):
             run.n_archived = rows.stop
             self.archive = self.archive.add(ledger.population(rows))
@@ -323,6 +326,8 @@ class Driver(Algorithm):
         if ledger.best_rank == WORST:  # a failed point is not even the least infeasible one
             result.opt = result.X = result.F = result.G = result.H = result.CV = None
         result.success = ledger.feasible
+        for name, errors in ledger.errors().items():
+            setattr(result, name, None if result.X is None else errors)
         reason = stopping.stop_reason(self.termination, run.n_eval, self.start_time)
         reason = reason if run.ended is None else f"Stopped because {run.ended}."
         result.message = " ".join([reason, *verdict(ledger, run.evaluation.first_error)])

@@ -1,5 +1,6 @@
 """The one place that calls the user's problem, and what the run has learnt about calling it."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -104,10 +105,11 @@ class Evaluation:
             self.has_worked, self.gradients_known, self.ask_gradients = True, True, given
         return batch
 
-    def read_told(self, infills: Population, asked: Array | None) -> Batch:
+    def read_told(self, infills: Population, asked: Array | None, repeats: bool) -> Batch:
         """The values that the user has computed for some of the points asked for."""
         X = self.space.encode(infills.get("X"))
-        if asked is None or not set(keys_of(X)) <= set(keys_of(asked)):
+        tally: Any = Counter if repeats else set
+        if asked is None or not tally(keys_of(X)) <= tally(keys_of(asked)):
             raise ValueError("tell() got points that the last ask() did not give. Keep X as it is.")
         for member in infills:
             if not is_evaluated(member, self.constraints):

@@ -13,10 +13,11 @@ from pymoo_al.core.individuals import population_of
 from pymoo_al.core.journal import Batch, Journal, keys_of
 from pymoo_al.core.multipliers import estimate_multipliers
 from pymoo_al.core.replay import improvement
-from pymoo_al.core.search import Context, Point
+from pymoo_al.core.search import Context, Estimate, Point
 from pymoo_al.core.space import Space
 
 _PRIVATE_STATE = ("n_ranked", "jacobian", "trace", "n_records", "unfinished")
+ESTIMATE = -1  # in place of a row of the journal: the answer of a noisy run
 
 
 class LazyPopulation:
@@ -39,9 +40,10 @@ class LazyPopulation:
 class Ledger:
     """Small beside the journal, and copied in O(1) like it."""
 
-    def __init__(self, space: Space, constraints: Constraints) -> None:
+    def __init__(self, space: Space, constraints: Constraints, noisy: bool = False) -> None:
         self.space, self.constraints = space, constraints
-        self.journal = Journal(space.n_var, constraints.n_values)
+        self.journal = Journal(space.n_var, constraints.n_values, repeats=noisy)
+        self._estimate: Estimate | None = None
         self.best_row, self.best_rank = 0, WORST
         self._n_ranked = 0
         self._jacobian: tuple[Array, Array] | None = None
@@ -57,12 +59,32 @@ class Ledger:
 
     def save(self) -> dict[str, Any]:
         state = {name: getattr(self, f"_{name}") for name in _PRIVATE_STATE}
+        state["estimate"] = self._estimate and self._estimate._asdict()
         return state | {"best_row": self.best_row, "best_rank": self.best_rank, "notes": self.notes}
 
     def load(self, state: dict[str, Any]) -> None:
         self.__dict__.update({f"_{name}": state[name] for name in _PRIVATE_STATE})
         self.best_row, self.best_rank = state["best_row"], state["best_rank"]
         self.notes = state["notes"]
+        self._estimate = Estimate(**state["estimate"]) if state.get("estimate") else None
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.journal.repeats
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """A noisy run's answer. Before the search has one, a single draw, which proves nothing."""
+        if not self.is_noisy or self._estimate is not None or self.best_rank == WORST:
+            return self._estimate
+        values = self.journal.values[self.best_row]
+        shortfalls = np.maximum(self.constraints.excess(values), np.finfo(float).tiny)
+        x = self.journal.points([self.best_row])[0]
+        return Estimate(x, values, np.full(len(values), np.inf), 1, shortfalls)
+
+    @property
+    def answer_row(self) -> int:
+        return self.best_row if self.estimate is None else ESTIMATE
 
     @property
     def trace(self) -> list[dict[str, Any]]:
@@ -70,7 +92,7 @@ class Ledger:
 
     @property
     def feasible(self) -> bool:
-        return self.best_rank[0] == 0
+        return self.best_rank[0] == 0 if (found := self.estimate) is None else found.is_feasible
 
     def follow(self, context: Context) -> None:
         """Take over what the search has found."""
@@ -79,7 +101,7 @@ class Ledger:
             self.best_rank = context.best_rank
         if len(context.trace) >= self._n_records:
             self._trace, self._n_records = context.trace, len(context.trace)
-            self._jacobian = context.jacobian
+            self._jacobian, self._estimate = context.jacobian, context.estimate
             self.notes = list(dict.fromkeys(context.notes))
             self._unfinished = [{**r, "n_eval": context.spent} for r in context.unfinished.values()]
 
@@ -96,16 +118,33 @@ class Ledger:
 
     def population(self, rows: Sequence[int]) -> Population:
         journal = self.journal
+        if ESTIMATE in rows[:1] and (found := self.estimate):
+            batch = Batch(found.x[None], found.values[None])
+            pop = population_of(batch, self.space.decode(batch.X), self.constraints)
+            pop[0].CV = found.shortfalls.sum(keepdims=True)
+            pop[0].data.update(journal.extras.get(journal.find(keys_of(batch.X))[0], {}))
+            pop[0].data.update(self.errors())
+            return pop
         extras = [journal.extras.get(row, {}) for row in rows]
         errors = [journal.errors.get(row) for row in rows]
         batch = Batch(journal.points(rows), journal.values[list(rows)], None, extras, errors)
         return population_of(batch, self.space.decode(batch.X), self.constraints)
 
+    def errors(self) -> dict[str, Array | None]:
+        """The standard errors of the answer, by their names in the result."""
+        parts: Any = [None] * 3
+        if found := self.estimate:
+            parts = np.split(found.errors.copy(), [1, 1 + self.constraints.n_ieq])
+        return dict(zip(("F_se", "G_se", "H_se"), parts))
+
     def multipliers(self) -> tuple[Array, Array] | tuple[None, None]:
-        if not self.feasible:
+        row, estimate = self.best_row, self.estimate
+        if not self.feasible or (estimate and estimate.errors.any()):
             return None, None
-        answer = Point(self.journal.points([self.best_row])[0], self.journal.values[self.best_row])
-        given = self.journal.gradients(self.best_row)
+        if estimate:
+            (row,) = self.journal.find(keys_of(estimate.x[None]))
+        answer = Point(self.journal.points([row])[0], self.journal.values[row])
+        given = self.journal.gradients(row)
         exact = given is not None and np.isfinite(given).all()
         derivatives = (answer.x, given) if exact and given is not None else self._jacobian
         if derivatives is None:

@@ -1,5 +1,6 @@
 """A live search, answered from the journal. It is never copied: a new one is wound forward."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -31,12 +32,13 @@ class Replay:
         self.callers_errstate: Any = np.geterr()  # for the problem, when the search calls it
         self.last_rows: list[int] = []
         self._asked = bytearray()  # by row: a journal from a file also holds rows not asked for
+        self._drawn = Counter[bytes]()  # how often each point has been asked for, in a noisy run
         self._event: Array | Generation | str | None = None
         self._reply: Array | None = None
         self._idle_generations = self._idle_requests = 0
         self.context = context_for(self)
         self._space = self.context.space  # a search may narrow its context's
-        self._n_points = self.context.space.n_points() - journal.n_free
+        self._n_points = np.inf if journal.repeats else self._space.n_points() - journal.n_free
         if n_known:
             self._tell_known(n_known)
         self._search = search_for(self.context)
@@ -69,6 +71,11 @@ class Replay:
             or self._idle_requests > IDLE_REQUESTS
         )
 
+    def rows_for(self, keys: list[bytes]) -> list[int]:
+        """The rows of the journal that answer a request, and -1 where it has none."""
+        journal = self.journal
+        return journal.find_draws(keys, self._drawn) if journal.repeats else journal.find(keys)
+
     def answer(self, rows: list[int]) -> None:
         self._reply, self._event = self.values(self._event, rows), None
         self.n_events += 1
@@ -83,7 +90,7 @@ class Replay:
             event = self.peek()
             if isinstance(event, Generation):
                 self.end_generation()
-            elif isinstance(event, str) or -1 in (rows := self.journal.find(keys_of(event))):
+            elif isinstance(event, str) or -1 in (rows := self.rows_for(keys_of(event))):
                 return  # other library versions took another path; the journal is now a cache
             else:
                 self.answer(rows)
@@ -95,6 +102,8 @@ class Replay:
         if np.count_nonzero(finite := np.isfinite(V)) < V.size:
             V[~finite.all(1)] = np.nan
         asked.extend(bytes(len(self.journal) - len(asked)))
+        if self.journal.repeats:
+            self._drawn.update(keys_of(X))
         spent = context.spent
         for row in rows:
             context.spent += not asked[row]
@@ -109,7 +118,8 @@ class Replay:
         return V
 
     def reported(self, X: Array) -> Array:
-        V = self.journal.values[self.journal.find(keys_of(X))]
+        rows = self.last_rows if self.journal.repeats else self.journal.find(keys_of(X))
+        V = self.journal.values[rows]
         usable = np.isfinite(V).all(1) | is_skipped(self.context.constraints, V)
         return np.where(np.isfinite(V) & usable[:, None], V, np.nan)
 

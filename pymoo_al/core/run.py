@@ -29,8 +29,9 @@ _POSITION = (
 class Run:
     """All of it is copied in O(1). The search is not copied: it is rebuilt by replay."""
 
-    def __init__(self, evaluation: Evaluation) -> None:
-        self.evaluation, self.ledger = evaluation, Ledger(evaluation.space, evaluation.constraints)
+    def __init__(self, evaluation: Evaluation, noisy: bool = False) -> None:
+        self.evaluation = evaluation
+        self.ledger = Ledger(evaluation.space, evaluation.constraints, noisy)
         self.file: JournalFile | None = None
         self.replay: Replay | None = None
         self.n_known = 0  # the first rows of the journal, which the search knows from its start
@@ -117,7 +118,7 @@ class Run:
         """The journal's rows, and the new points as far as the limits allow."""
         assert self.replay is not None
         keys = keys_of(X)
-        rows = self.ledger.journal.find(keys)
+        rows = self.replay.rows_for(keys)
         if -1 not in rows:
             # A file from a longer run must not take this one beyond its budget.
             if self.replay.context.spent > stopping.max_evaluations(algorithm.termination):
@@ -125,7 +126,9 @@ class Run:
             return rows, None
         if (room := self.room(algorithm)) <= 0:
             raise Interrupted
-        new = list({key: i for i, key in enumerate(keys) if rows[i] < 0}.values())
+        new = [i for i, row in enumerate(rows) if row < 0]
+        if not self.ledger.is_noisy:
+            new = list({keys[i]: i for i in new}.values())
         is_all = len(new) == len(X) <= room
         return rows, (X if is_all else X[new[: int(min(len(new), room))]]) + 0.0
 

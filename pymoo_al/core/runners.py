@@ -10,8 +10,8 @@ import threading
 import time
 import traceback
 import uuid
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from multiprocessing.pool import Pool
 from typing import Any
 
@@ -28,7 +28,7 @@ class Result(dict):
 
     error: BaseException | None = None
     was_run = True
-    address: tuple | None = None  # the token of the batch, and the identity of the point
+    address: tuple | None = None  # the batch's token, the point's identity, and the call's own
 
     def __reduce__(self) -> tuple:
         error, text = self.error, ""
@@ -86,7 +86,7 @@ class _PointFunction:
         else:
             result = Result()
             result.was_run = False
-        result.address = self.token, identity
+        result.address = self.token, identity, uuid.uuid4().int
         _announce(result)
         return result
 
@@ -105,12 +105,25 @@ def run_on(
     `eagerly` asks pymoo's runners for results one by one, where they would gather several.
     """
     identities = [identity_of(x) for x in X]
-    counts, lock, waiting = Counter(identities), threading.RLock(), set(range(len(X)))
-    positions = {identity: i for i, identity in enumerate(identities) if counts[identity] == 1}
+    lock, waiting, delivered = threading.RLock(), set(range(len(X))), set()
+    positions: dict[Any, list[int]] = {}
+    for i, identity in enumerate(identities):
+        positions.setdefault(identity, []).append(i)
+    has_repeats = len(positions) < len(X)
+    for identity in [key for key in positions if isinstance(key, tuple) and None in key]:
+        if len(positions[identity]) > 1:  # they may be different points
+            del positions[identity]
     failures: list[Exception] = []
 
     def deliver(position: int | None, result: Result) -> None:
         with lock:
+            if result.address is not None and result.address[1] in positions:
+                if result.address in delivered:
+                    return
+                delivered.add(
+                    result.address
+                )  # a draw of a repeated point may take any of its places
+                position = next((i for i in positions[result.address[1]] if i in waiting), None)
             if position in waiting:
                 waiting.remove(position)
                 try:
@@ -121,8 +134,10 @@ def run_on(
     token = os.getpid(), uuid.uuid4().hex
     guarded = _PointFunction(function, token, deadline, identities[0])
     try:
-        _listeners[token] = lambda result: deliver(positions.get(result.address[1]), result)  # type: ignore[index]
-        for position, out in enumerate((_one_by_one(runner) if eagerly else runner)(guarded, X)):
+        _listeners[token] = lambda result: deliver(None, result)
+        for position, out in enumerate(
+            (_one_by_one(runner) if eagerly or has_repeats else runner)(guarded, X)
+        ):
             deliver(position, out if isinstance(out, Result) else Result(out))
         if waiting:
             raise RuntimeError(f"The runner gave no result for {len(waiting)} of {len(X)} points.")
@@ -141,7 +156,8 @@ def _one_by_one(runner: Any) -> Callable[[Callable, Sequence], Iterable]:
     if kind == "StarmapParallelization" and getattr(starmap, "__func__", None) is Pool.starmap:
         return lambda function, X: runner.starmap(function, [[x] for x in X], chunksize=1)
     if kind == "DaskParallelization":
-        return lambda function, X: _as_completed([runner.client.submit(function, x) for x in X])
+        submit = partial(runner.client.submit, pure=False)  # or Dask would run equal points once
+        return lambda function, X: _as_completed([submit(function, x) for x in X])
     return runner
 
 

@@ -5,6 +5,9 @@ values (f, g..., h...) for each; the row of a failed or skipped point is all NaN
 evaluated before cost nothing. It yields a `Generation` to end one, and may return a sentence that
 says why it ended. The driver may drop it at any yield, when the budget is spent.
 
+In a noisy run every point that is yielded is a new draw, and costs an evaluation. `reported` then
+serves only the latest request.
+
 A search may depend only on its settings, its `Context` and the values it is sent. That is what
 lets a copy, or a restarted script, rebuild it by replay.
 """
@@ -25,6 +28,20 @@ Outcome = TypeVar("Outcome")
 class Point(NamedTuple):
     x: Array
     values: Array
+
+
+class Estimate(NamedTuple):
+    """A noisy search's answer: the means of several draws at one point."""
+
+    x: Array
+    values: Array  # (n_values,)
+    errors: Array  # (n_values,): the standard errors
+    n_draws: int
+    shortfalls: Array  # (n_values - 1,): all zero only if x is feasible with enough confidence
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.shortfalls.any()
 
 
 class Generation(NamedTuple):
@@ -72,6 +89,7 @@ class Context:
     # `best` counts them, and asking for them is free.
     known: tuple[Array, Array] = None  # type: ignore[assignment]
     notes: list[str] = field(default_factory=list)  # sentences for the result's `message`
+    estimate: Estimate | None = None  # in a noisy run it is the answer, in place of `best`
 
     def __post_init__(self) -> None:
         n_values = self.constraints.n_values

@@ -7,13 +7,32 @@ from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL
 from pymoo_al.core.ledger import Ledger
 from pymoo_al.core.outputs import is_skipped
 from pymoo_al.core.request import RETRY
+from pymoo_al.core.search import Estimate
 
 MOST_NAMED = 8  # violated constraints in a message
 
 
 def verdict(ledger: Ledger, first_error: str | None) -> list[str]:
     found = "X is the best feasible point found." if ledger.feasible else _violations(ledger)
+    found = found if (estimate := ledger.estimate) is None else _estimated(ledger, estimate)
     return [found, *_failures(ledger, first_error), *_sources(ledger), *ledger.notes]
+
+
+def _estimated(ledger: Ledger, estimate: Estimate) -> str:
+    if estimate.is_feasible:
+        if not estimate.errors.any():
+            return "X is the best feasible point found, and its repeats gave the same values."
+        confidence = "X is feasible with 95 % confidence. " * bool(len(estimate.shortfalls))
+        if estimate.n_draws == 1:
+            return "F is a single draw at X, so its error is unknown."
+        return f"{confidence}The values are the means of {estimate.n_draws} draws at X."
+    doubted = np.argsort(-estimate.shortfalls, kind="stable")[:MOST_NAMED]
+    named = [
+        f"{ledger.constraints.label(i)} = {estimate.values[1 + i]:.4g} "
+        f"(standard error {estimate.errors[1 + i]:.2g})"
+        for i in doubted[estimate.shortfalls[doubted] > 0]
+    ]
+    return f"No point is feasible with 95 % confidence: the best one has {', '.join(named)}."
 
 
 def _violations(ledger: Ledger) -> str:
@@ -58,7 +77,7 @@ def _sources(ledger: Ledger) -> list[str]:
     for source, ranges in sources.items():
         if count := sum(stop - start for start, stop in ranges):
             answer = ""
-            if ledger.best_rank != WORST:
+            if ledger.best_rank != WORST and not ledger.is_noisy:
                 did = any(start <= ledger.best_row < stop for start, stop in ranges)
                 answer = ", and so did the answer" if did else ", but the answer did not"
             sentences.append(f"{count} evaluation{'s' * (count > 1)} came from {source}{answer}.")

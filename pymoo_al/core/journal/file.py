@@ -154,6 +154,9 @@ class JournalFile:
         """Add the records to the journal. Returns their rows, and the records set aside."""
         xl, xu = np.array([self._ours["xl"], self._ours["xu"]], dtype=float)
         saved, aside, start = set(), {}, len(journal)
+        unmatched: dict[bytes, list[int]] = {}  # draws that the journal has already, last first
+        for row in reversed(range(start if journal.repeats else 0)):
+            unmatched.setdefault(_draw(journal.points([row]), journal.values[row]), []).append(row)
         try:
             for record, entry, header, same_space in contents:
                 # Under our own bounds, a point outside them is one that a flow has paid for.
@@ -163,8 +166,14 @@ class JournalFile:
                     aside[_without_check(entry)] = header
                     continue
                 x, values, gradients, extras, error = record
+                if unmatched and (rows := unmatched.get(_draw(x, values))):
+                    saved.add(rows.pop())
+                    continue
                 journal.add(Batch(x[None], values[None], [gradients], [extras], [error]))
-                saved.update(journal.find(keys_of(x[None])))
+                (row,) = [len(journal) - 1] if journal.repeats else journal.find(keys_of(x[None]))
+                if row in saved:  # a noisy run's repeat, which a rewritten file must not lose
+                    aside[_without_check(entry)] = header
+                saved.add(row)
                 self.n_earlier = self.n_earlier if same_space else len(journal)
         finally:
             if len(journal) > start:
@@ -218,6 +227,12 @@ class JournalFile:
         self._length, self._ends_line = self._length + len(left), True
         while left:
             left = left[file.write(left) or 0 :]
+
+
+def _draw(x: np.ndarray, values: np.ndarray) -> bytes:
+    """What tells a draw from the others, the same before and after it is written."""
+    numbers = np.append(x, values) + 0.0
+    return np.where(np.isnan(numbers), np.nan, numbers).tobytes()
 
 
 def _without_check(entry: Entry) -> str:

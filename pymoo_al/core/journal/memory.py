@@ -1,6 +1,7 @@
 """Every point evaluated, with the values exactly as the problem returned them."""
 
 import copy
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -31,13 +32,15 @@ def keys_of(X: Array) -> list[bytes]:
 class Journal:
     """Append-only, so a copy shares the rows that exist and costs O(1) until it adds its own."""
 
-    def __init__(self, n_var: int, n_values: int) -> None:
+    def __init__(self, n_var: int, n_values: int, repeats: bool = False) -> None:
         self.n_var = n_var
+        self.repeats = repeats  # whether a point may have several rows, one for each draw
         self.n_free = 0  # the first rows, which the user gave: they are neither counted nor written
         self.from_file: tuple[tuple[int, int], ...] = ()  # ranges of rows
         self._size, self._borrowed = 0, False
         self._keys: list[bytes] = []  # a key is the point's own bytes, so X is not stored twice
         self._rows: dict[bytes, int] = {}
+        self._draws: dict[bytes, list[int]] = {}  # all rows of a point, if there are repeats
         self._values = np.zeros((0, n_values))
         # Jacobians are mostly zeros, and a flow stores one at every point: a bit mask and the rest.
         self._gradients: dict[int, tuple[bytes, bytes]] = {}
@@ -56,6 +59,7 @@ class Journal:
         """The containers themselves, so that a pickle of a run's history holds each only once."""
         rows = {"keys": self._keys, "values": self._values, "gradients": self._gradients}
         kinds = {"size": self._size, "n_free": self.n_free, "from_file": self.from_file}
+        kinds["repeats"] = self.repeats
         return {**rows, **kinds, "extras": self.extras, "errors": self.errors}
 
     def load(self, state: dict[str, Any]) -> None:
@@ -63,6 +67,7 @@ class Journal:
         self._gradients, self.extras = state["gradients"], state["extras"]
         self._size, self.n_free, self.errors = state["size"], state["n_free"], state["errors"]
         self.from_file, self._borrowed = state["from_file"], True
+        self.repeats = state.get("repeats", False)
 
     @property
     def n_eval(self) -> int:
@@ -94,11 +99,23 @@ class Journal:
         self._own()
         return [self._rows.get(key, -1) for key in keys]
 
+    def find_draws(self, keys: list[bytes], used: Counter[bytes]) -> list[int]:
+        """For each key its next row after the `used` ones, or -1. A repeated key moves on."""
+        self._own()
+        rows, ahead = [], Counter[bytes]()
+        for key in keys:
+            draws, number = self._draws.get(key, ()), used[key] + ahead[key]
+            rows.append(draws[number] if number < len(draws) else -1)
+            ahead[key] += 1
+        return rows
+
     def add(self, batch: Batch) -> None:
-        """Append the points that are not here yet. Of two equal ones, the first counts."""
+        """Append the points. Without `repeats`, only the first of equal ones counts."""
         self._own()
         keys, start = keys_of(batch.X), self._size
-        if len(set(keys)) < len(keys) or not self._rows.keys().isdisjoint(keys):
+        if not self.repeats and (
+            len(set(keys)) < len(keys) or not self._rows.keys().isdisjoint(keys)
+        ):
             first = {key: i for i, key in reversed(list(enumerate(keys))) if key not in self._rows}
             batch = batch.take(sorted(first.values()))
             keys = keys_of(batch.X)
@@ -117,15 +134,23 @@ class Journal:
             self.extras.update((row, out) for row, out in zip(rows, batch.extras) if out)
         if batch.errors:
             self.errors.update((row, text) for row, text in zip(rows, batch.errors) if text)
-        self._rows.update(zip(keys, rows))
+        self._index(keys, rows)
         self._size = rows.stop
+
+    def _index(self, keys: list[bytes], rows: range) -> None:
+        self._rows.update(zip(keys, rows))
+        if self.repeats:
+            for key, row in zip(keys, rows):
+                self._draws.setdefault(key, []).append(row)
+                self._rows[key] = self._draws[key][0]
 
     def _own(self) -> None:
         """Drop the rows of the run that this was copied from, or of an `add` cut off by Ctrl-C."""
         if self._borrowed or len(self._keys) != self._size:
             size, self._borrowed = self._size, True
             self._keys, self._values = self._keys[:size], self._values[:size].copy()
-            self._rows = {key: row for row, key in enumerate(self._keys)}
+            self._rows, self._draws = {}, {}
+            self._index(self._keys, range(size))
             self._gradients = {row: J for row, J in self._gradients.items() if row < size}
             self.extras = {row: out for row, out in self.extras.items() if row < size}
             self.errors = {row: text for row, text in self.errors.items() if row < size}

@@ -1,0 +1,176 @@
+"""A trust-region descent on regression models. The window shrinks only until the noise hides the
+model's misfit, since a wide one measures slopes best (as in STRONG, by Chang, Hong and Wan)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Context, Search
+from pymoo_al.noisy.confidence import Judge, mean_and_deviation
+from pymoo_al.noisy.draws import Draws
+from pymoo_al.noisy.model import Model
+from pymoo_al.noisy.subproblem import Solution, Subproblem
+from pymoo_al.noisy.window import Window
+
+
+@dataclass(frozen=True)
+class Constants:
+    least_design: float = 2.5  # points in a window, for each coordinate and the constant
+    design_growth: float = 0.2  # each step adds this share to them
+    trial_draws: int = 2
+    # The misfit is the residuals' deviation over that of the noise, less one. Its limit is
+    misfit: float = 0.1  # this,
+    misfit_doubt: float = 1.2  # and this over the root of the number of pairs
+    gross_misfit: float = 3.0
+    shrink: float = 0.75
+    gross_shrink: float = 0.5
+    least_blame: float = 0.25  # of a shrinking, for a variable in which the model is linear
+    growth: float = 1.15
+    edge_growth: float = 2.0  # of a variable whose step the window has stopped
+    good_ratio: float = 0.5  # of the actual to the predicted reduction
+    significant: float = 3.0  # standard errors
+    merit_factor: float = 2.0  # on the multipliers
+    resolution: float = 1e-6  # of f's spread in the window: as far as the regression resolves
+    rounding: float = 1e-11  # of f's size
+    inside: float = 1e-9  # of its spread: the margin of an inequality without noise
+
+
+DESCENT = Constants()
+
+
+class Descent:
+    model: Model  # these two exist once `has_model`
+    solution: Solution
+
+    def __init__(self, context: Context, draws: Draws, judge: Judge, window: Window) -> None:
+        self.context, self.draws, self.judge, self.window = context, draws, judge, window
+        self.has_model = False
+        self.n_quiet = 0  # steps in a row that have gained nothing above the noise
+        self.level = 0.0  # the deviation of one draw of the Lagrangian
+        self.gain = np.inf  # that the last step's model predicted, or inf if the window stopped it
+        self._at_centre: Array | None = None  # the mean of the draws there
+
+    @property
+    def noise(self) -> Array:
+        return self.draws.noise_at(self.window.centre, self.window.scale)
+
+    @property
+    def value(self) -> float:
+        """What f would be here without margins, or inf if the model has no feasible point."""
+        if not self.has_model or self._at_centre is None:
+            return np.inf
+        values = self.model.values(self.window.centre[None])[0] + self.offsets()
+        if self.solution.violation > 0:
+            is_met = not self._excess(values[:-1], self.model.noise[:-1]).any()
+            return float(values[0]) if is_met else np.inf
+        return float(values[:-1] @ self.solution.weights[:-1])
+
+    def step(self, n_draws: int) -> Search[None]:
+        """Sample, fit, solve and try. The margins suit a later test with `n_draws` draws."""
+        if self._at_centre is None:
+            self._at_centre = yield from self._try(self.window.centre)
+        yield from self._sample()
+        if self._at_centre is None:
+            self._leave_failure()
+            return
+        self.model, self.has_model = Model(self.window, self.draws, self.noise), True
+        self.solution = self.solve(n_draws, self.offsets(), self.window.centre, globally=True)
+        self._update((yield from self._try(self.solution.x)))
+
+    def solve(self, n_draws: int, shifts: Array, anchor: Array, globally: bool = False) -> Solution:
+        """The best point of the latest model, with `shifts` (n_values + 1,) added to it."""
+        model, context = self.model, self.context
+        margins = np.append(self.judge.margins(model.noise[:-1], model.errors[:-1], n_draws), 0.0)
+        rows = slice(1, 1 + context.constraints.n_ieq)
+        margins[rows] += DESCENT.inside * model.spread[rows]
+        damping = self.level / np.sqrt(model.n_draws)
+        subproblem = Subproblem(model, context.constraints, shifts + margins, anchor, damping)
+        found = subproblem.solve(context.rng if globally else None)
+        return found._replace(x=context.admit(found.x[None])[0])
+
+    def offsets(self) -> Array:
+        """The model's error at the centre, as far as the draws there show one."""
+        assert self._at_centre is not None
+        return self.correction(self.window.centre, self._at_centre, DESCENT.trial_draws)
+
+    def correction(self, x: Array, mean: Array, n_draws: int, shifts: Array | float = 0.0) -> Array:
+        """What to add to the model with its `shifts`, given the mean of new draws at x."""
+        model = self.model
+        residuals = np.nan_to_num(np.append(mean, np.nan) - model.values(x[None])[0] - shifts)
+        variance = model.noise**2 / n_draws
+        # A residual beyond the noise shows that the model is worse than it seems.
+        prior = np.maximum(model.errors**2, residuals**2 - DESCENT.significant**2 * variance)
+        return residuals * np.where(variance > 0, prior / (prior + variance), 1.0)
+
+    def _try(self, x: Array) -> Search[Array | None]:
+        """The mean of a few draws, or None if they fail twice over: a failure may be random too."""
+        for _ in range(2):
+            V = yield from self.draws.repeat(x, DESCENT.trial_draws)
+            mean, _, counts = mean_and_deviation(V)
+            if counts.all():
+                return mean
+        return None
+
+    def _sample(self) -> Search[None]:
+        c, window, draws = DESCENT, self.window, self.draws
+        size = len(window.variables) + 1
+        have = np.count_nonzero(window.distance(draws.X[draws.is_design]) <= 1)
+        count = int(max(c.least_design * size - have, size, c.design_growth * have)) + 1
+        count += -count % self.context.batch_size
+        yield from draws.take(draws.design(window, count), is_design=True)
+
+    def _leave_failure(self) -> None:
+        """Move to the nearest draw that has worked, or look further."""
+        window, X = self.window, self.draws.X[~np.isnan(self.draws.V).any(1)]
+        if len(X) and self.context.rng.random() < 0.5:
+            self.window = window.moved(X[self.context.rng.integers(len(X))])
+        elif len(X):
+            self.window = window.moved(X[np.argmin(window.distance(X))])
+        else:
+            centre = self.context.admit(window.sample(1, self.context.rng))[0]
+            self.window = window.moved(centre, np.where(window.space.is_open, 1.0, 2.0))
+
+    def _excess(self, values: Array, noise: Array) -> Array:
+        """The violations that the noise of a trial can't explain."""
+        doubt = DESCENT.significant * noise[1:] / np.sqrt(DESCENT.trial_draws)
+        return np.maximum(self.context.constraints.excess(values) - doubt, 0.0)
+
+    def _merit(self, values: Array) -> float:
+        model, weights = self.model, np.abs(self.solution.weights)
+        penalties = np.maximum(DESCENT.merit_factor * weights, model.spread[0] / model.spread)
+        return float(values[0] + penalties[1:-1] @ self._excess(values, model.noise[:-1]))
+
+    def _update(self, at_trial: Array | None) -> None:
+        """Accept or refuse the trial point, and resize the window."""
+        assert self._at_centre is not None
+        c, window, model, (x, _, _, weights) = DESCENT, self.window, self.model, self.solution
+        residual, pure = model.scatter(weights)
+        floor = c.resolution * model.spread[0] + c.rounding * abs(self._at_centre[0])
+        self.level = level = max(pure, floor)
+        misfit = residual / level - 1
+        limit = c.misfit + c.misfit_doubt / np.sqrt(max(model.n_pairs, 1))
+
+        before = self._merit(self._at_centre)
+        expected = (model.values(np.array([window.centre, x])) + self.offsets())[:, :-1]
+        predicted = self._merit(expected[0]) - self._merit(expected[1])
+        actual = -np.inf if at_trial is None else before - self._merit(at_trial)
+        # The margins may cost something, and so may a constraint that was violated within noise.
+        is_accepted = actual > min(predicted, 0.0) - c.significant * level
+        is_gain = predicted > level and actual > c.good_ratio * predicted
+        edge = window.at_edge(x) & is_gain
+
+        blame = np.maximum(np.sqrt(model.nonlinearity(weights)), c.least_blame)
+        factor: Array | float = 1.0
+        if not is_accepted:
+            factor = c.gross_shrink ** (1.0 if at_trial is None else np.sqrt(blame))
+        elif edge.any():
+            factor = np.where(edge, c.edge_growth, 1.0)
+        elif misfit > limit:
+            factor = (c.gross_shrink if misfit > c.gross_misfit else c.shrink) ** blame
+        elif misfit < limit / 2:
+            factor = c.growth
+        self.n_quiet = 0 if is_gain or misfit > c.gross_misfit else self.n_quiet + 1
+        self.gain = np.inf if edge.any() else max(predicted, 0.0) + residual
+        self._at_centre = at_trial if is_accepted else self._at_centre
+        self.window = window.moved(x if is_accepted else window.centre, factor)

@@ -1,0 +1,102 @@
+"""What the draws in and near a window say about the mean of each output there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.noisy.draws import Draws
+from pymoo_al.noisy.regression import Polynomials, fit
+from pymoo_al.noisy.window import Window
+
+
+@dataclass(frozen=True)
+class Constants:
+    farthest: float = 2.0  # radii, beyond which a draw is left out
+    decay: float = 6.0  # of the weights outside: a quadratic's squared error grows with this power
+    most_draws: int = 5000  # the latest, which bounds the cost of a fit
+    inside: float = 1.1  # radii, within which a residual counts against the window
+    least_residuals: int = 30
+    recent: float = 0.6  # of the design; older points may come from a smaller window
+    least_pairs: int = 6
+    corner: float = 1.5  # the error at the answer, against the mean error over the window
+    # Failures mark a region, and are not just random, if a polynomial explains this share of them.
+    hidden_share: float = 0.25
+    hidden_level: float = 0.3  # the fitted rate of failures at which that region begins
+    hidden_error: float = 0.2  # and how far that rate may be off
+
+
+MODEL = Constants()
+
+
+class Model:
+    """The outputs are (f, g..., h...) and one more inequality, for the region where draws fail."""
+
+    def __init__(self, window: Window, draws: Draws, noise: Array) -> None:
+        """The window must hold a draw that worked. `noise` is each output's deviation."""
+        c, self.window, self.noise = MODEL, window, np.append(noise, 0.0)
+        distances = window.distance(draws.X)
+        rows = np.flatnonzero(distances <= c.farthest)[-c.most_draws :]
+        Z, V = window.coordinates(draws.X[rows]), draws.V[rows]
+        weights, worked = np.maximum(distances[rows], 1.0) ** -c.decay, ~np.isnan(V).any(1)
+        outputs = fit(Z[worked], V[worked], weights[worked], noise)
+        self.polynomials = _joined(outputs, _failing_region(Z, np.asarray(~worked), weights))
+        self.n_draws = float(weights[worked].sum())
+        n_terms = np.count_nonzero(outputs.coefficients, axis=0)
+
+        is_inside = worked & (distances[rows] <= c.inside)
+        judged = np.flatnonzero(is_inside & draws.is_design[rows])
+        judged = judged if len(judged) else np.flatnonzero(worked)
+        judged = judged[-max(c.least_residuals, int(c.recent * len(judged))) :]
+        fitted = self.polynomials.values(Z[judged])
+        unfitted = np.sqrt(np.maximum(1 - n_terms / self.n_draws, 1 / self.n_draws))
+        self._residuals = (V[judged] - fitted[:, :-1]) / unfitted
+        self._pure_errors = draws.pure_errors(window, c.least_pairs)
+        self.n_pairs = len(self._pure_errors)
+        scatter = np.sqrt(np.mean(self._residuals**2, axis=0))
+        # (n_values + 1,) each: how much an output varies in the window, and the error of its model.
+        spread = np.maximum(fitted.std(0), np.finfo(float).eps * np.abs(fitted).max(0))
+        self.spread = np.where(spread > 0, np.maximum(spread, self.noise), 1.0)
+        self.errors = np.append(c.corner * scatter * np.sqrt(n_terms / self.n_draws), 0.0)
+
+    def values(self, X: Array) -> Array:
+        """(k, n_values + 1)."""
+        return self.polynomials.values(self.window.coordinates(X))
+
+    def scatter(self, weights: Array) -> tuple[float, float]:
+        """The deviation of a weighted sum of the outputs: from the model, and between repeats.
+
+        They come from mean absolute values, which heavy tails disturb less than squares.
+        """
+        to_deviation = np.sqrt(np.pi / 2)
+        residual, pure = (
+            to_deviation * np.abs(part @ weights[:-1]).sum() / max(len(part), 1)
+            for part in (self._residuals, self._pure_errors)
+        )
+        return float(np.hypot(residual, MODEL.hidden_error * weights[-1])), float(pure)
+
+    def nonlinearity(self, weights: Array) -> Array:
+        """(n_var,) from 0 to 1: each variable's part in the nonlinear terms of a weighted sum."""
+        window, shares = self.window, np.zeros(self.window.space.n_var)
+        if d := len(window.variables):
+            np.maximum.at(shares, window.variables, self.polynomials.nonlinearity(weights, d))
+        return shares / shares.max() if shares.any() else np.ones(len(shares))
+
+
+def _failing_region(Z: Array, failed: Array, weights: Array) -> Polynomials:
+    """A function that is positive where draws fail, or the constant -1."""
+    if failed.any():
+        excess = failed[:, None] - MODEL.hidden_level
+        region = fit(Z, excess, weights, np.zeros(1))
+        dof = weights.sum() - len(region.coefficients)
+        unexplained = weights @ (excess - region.values(Z))[:, 0] ** 2
+        if unexplained < (1 - MODEL.hidden_share) * dof * np.cov(failed, aweights=weights, ddof=0):
+            return region
+    return fit(Z[:1, :0], -np.ones((1, 1)), np.ones(1), np.zeros(1))
+
+
+def _joined(first: Polynomials, second: Polynomials) -> Polynomials:
+    (p, q), terms = first.coefficients.shape, map(np.concatenate, zip(first.terms, second.terms))
+    coefficients = np.zeros((p + len(second.coefficients), q + 1))
+    coefficients[:p, :q], coefficients[p:, q:] = first.coefficients, second.coefficients
+    return Polynomials(type(first.terms)(*terms), coefficients)

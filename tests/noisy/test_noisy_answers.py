@@ -1,0 +1,118 @@
+"""What a noisy run claims, against the true means."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from noisy_cases import Noisy
+from simulated import solve
+
+from pymoo_al import EMAugLag
+from pymoo_al.core.feasibility import Constraints
+from pymoo_al.noisy.confidence import Judge
+from pymoo_al.noisy.regression import fit
+
+ROOT = Path(__file__).parents[2]
+BENCHMARK = str(ROOT / "examples" / "benchmark_noisy.py")
+
+
+@pytest.mark.parametrize(
+    ("name", "noise"),
+    [
+        ("ball", "heavy tails"),
+        ("exponentials", "only f"),
+        ("valley", "tiny"),
+        ("circle", "uneven"),
+        ("circle", "only f"),
+        ("wells", "normal"),
+        ("cliff", "large"),
+        ("mixed", "crashes"),
+        ("knapsack", "normal"),
+    ],
+)
+def test_kinds_of_problem_and_noise(name, noise):
+    verdict = runpy.run_path(BENCHMARK)["judge"](name, noise, 1, 900)
+    assert verdict["feasible"] and verdict["gap"] < 1.5
+
+
+def test_any_budget_gives_an_honest_answer():
+    scores, feasible = [], []
+    for budget in range(1, 120, 3):
+        result = solve(problem := Noisy(seed=budget, noise=0.2), EMAugLag(noisy=True), budget)
+        assert sum(problem.sizes) == budget and result.success == (result.X is not None)
+        if result.success:
+            truth = problem.truth(result)
+            feasible.append(truth[1] <= 0)
+            scores += list((np.r_[result.F, result.G] - truth) / np.r_[result.F_se, result.G_se])
+    assert len(feasible) > 35 and np.mean(feasible) >= 0.95
+    assert abs(np.mean(scores)) < 0.4 and 0.7 < np.std(scores) < 1.5
+
+
+def test_lucky_draws_do_not_make_a_problem_feasible():
+    problem = Noisy(lambda X: np.column_stack([X[:, 0], 0.02 + X[:, 1] ** 2]))
+    result = solve(problem, EMAugLag(noisy=True), 600, return_least_infeasible=True)
+    assert not result.success and result.CV > 0 and result.G_se > 0
+    assert "No point is feasible with 95 % confidence: the best one has G[0]" in result.message
+
+
+def test_a_single_draw_proves_nothing():
+    result = solve(Noisy(), EMAugLag(noisy=True), 1, return_least_infeasible=True)
+    assert not result.success and result.G < 0 and result.F_se == np.inf
+
+
+def test_without_noise_the_answer_is_exact():
+    result = solve(problem := Noisy(noise=0.0), EMAugLag(noisy=True), 120)
+    assert result.F[0] == problem.truth(result)[0] == pytest.approx(-np.sqrt(2), abs=1e-6)
+    assert result.F_se == result.G_se == 0
+    assert result.ieq_multipliers == pytest.approx([0.7071], abs=1e-3)
+
+
+def test_the_risks_of_all_constraints_add_up():
+    """Each of ten constraints passes alone, by 2.2 standard errors."""
+    V = np.tile([[1.0], [-1.0]], (50, 11)) - 0.22
+    one = Judge(Constraints(1, 0, 1e-4)).estimate(np.zeros(1), V[:, :2], np.ones(2))
+    ten = Judge(Constraints(10, 0, 1e-4)).estimate(np.zeros(1), V, np.ones(11))
+    assert one.is_feasible and not ten.is_feasible
+
+
+def test_trying_again_and_again_does_not_pass_a_point_on_the_limit():
+    rng, n_passed = np.random.default_rng(0), 0
+    for _ in range(150):
+        judge, draws = Judge(Constraints(1, 0, 1e-4)), rng.normal(size=(15, 20, 2))
+        n_passed += any(judge.estimate(np.zeros(1), V, np.ones(2)).is_feasible for V in draws)
+    assert n_passed <= 12
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(1, 6), st.integers(0, 1000), st.floats(-8, 8))
+def test_the_regression_recovers_any_quadratic(d, seed, decades):
+    rng = np.random.default_rng(seed)
+    Z, A, b = rng.uniform(-1, 1, (200, d)), rng.normal(size=(d, d)), rng.normal(size=d)
+    y = 10**decades * (np.sum(Z @ A * Z, axis=1) + Z @ b + 3)
+    model = fit(Z, y[:, None], np.ones(200), np.zeros(1))
+    assert model.jacobian(Z[0])[0] / 10**decades == pytest.approx((A + A.T) @ Z[0] + b, abs=1e-4)
+
+
+def test_an_outlier_does_not_bend_the_regression():
+    Z = (rng := np.random.default_rng(0)).uniform(-1, 1, (300, 2))
+    y = Z[:, 0] + 0.1 * rng.normal(size=300) + 100 * (np.arange(300) == 0)
+    model = fit(Z, y[:, None], np.ones(300), np.full(1, 0.1))
+    assert np.abs(model.values(Z)[:, 0] - Z[:, 0]).mean() < 0.1
+
+
+def test_the_benchmark_in_quick_mode(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [BENCHMARK, "--quick"])
+    runpy.run_path(BENCHMARK, run_name="__main__")
+    assert "| all | 100% | 100% |" in capsys.readouterr().out
+
+
+def test_the_code_on_the_page_runs():
+    names = {}
+    page = (ROOT / "docs" / "noisy.md").read_text("utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["result"].success
