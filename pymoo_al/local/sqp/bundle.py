@@ -14,6 +14,9 @@ class Constants:
     size_per_variable: int = 2
     size_base: int = 11
     locality: float = 1e-3  # Kiwiel's weight on distance: a far cut must not block the way
+    polyhedral_locality: float = 1e-7
+    same_gradient: float = 1e-5  # relative
+    distant: float = 0.03  # share of the box
     off_parabola: float = 0.015  # the trapezoid rule's relative error that shows two pieces
 
 
@@ -38,10 +41,23 @@ class Bundle(NamedTuple):
     rows: Array  # the indices of the rows of (f, g...) that have kinks
     kept: tuple[Linearisation, ...] = ()
     last: Linearisation | None = None  # the latest, verified or not
+    is_polyhedral: bool = False  # the pieces seem linear, so that cuts hold from afar
 
     def with_linearisation(self, new: Linearisation, verified: bool) -> "Bundle":
         size = BUNDLE.size_per_variable * len(new.u) + BUNDLE.size_base
-        return Bundle(self.rows, (*self.kept, new)[-size:] if verified else self.kept, new)
+        if not verified:
+            return self._replace(last=new)
+        kept = (*self.kept, new)[-size:]
+        return Bundle(self.rows, kept, new, self.is_polyhedral or self._repeats(new))
+
+    def _repeats(self, new: Linearisation) -> bool:
+        """Whether all rows with kinks have had the same gradients at a distant point."""
+        if not len(self.rows):
+            return False
+        J = new.jacobian[self.rows]
+        tolerance = BUNDLE.same_gradient * np.abs(J).max(1, keepdims=True)
+        distant = (old for old in self.kept if np.abs(old.u - new.u).max() > BUNDLE.distant)
+        return any((np.abs(old.jacobian[self.rows] - J) < tolerance).all() for old in distant)
 
     def crossed(self, step: Array, change: Array, old: Array, new: Array) -> Array:
         """The rows whose two ends of a step lie on different pieces."""
@@ -56,8 +72,15 @@ class Bundle(NamedTuple):
         away = u - np.array([old.u for old in self.kept])
         V = np.array([old.values[rows] for old in self.kept])
         Js = np.array([old.jacobian[rows] for old in self.kept])
-        gaps = np.abs(values[rows] - V - np.einsum("krn,kn->kr", Js, away))
-        least = BUNDLE.locality * np.linalg.norm(Js, axis=2) * (away**2).sum(1)[:, None]
+        gaps = values[rows] - V - np.einsum("krn,kn->kr", Js, away)
+        scale = np.linalg.norm(Js, axis=2) * (away**2).sum(1)[:, None]
+        is_convex = (
+            self.is_polyhedral and (gaps >= -BUNDLE.same_gradient * (scale + np.abs(V))).all()
+        )
+        gaps, least = (
+            np.abs(gaps),
+            (BUNDLE.polyhedral_locality if is_convex else BUNDLE.locality) * scale,
+        )
         gaps, other = np.maximum(gaps, least), away.any(1)
         return Cuts(np.tile(rows, other.sum()), gaps[other].ravel(), Js[other].reshape(-1, len(u)))
 

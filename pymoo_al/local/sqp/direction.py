@@ -39,7 +39,8 @@ def find_direction(
     margins = DIRECTION.noise_margin * state.noise_level[1:] + state.clearance * subproblem.norms
     shift = state.constraints.within_band(margins)
     solution = subproblem.solve(v[1:] + shift)
-    if solution is None and state.radius < DIRECTION.widest_radius and not state.n_failures:
+    is_trusted = state.rules.is_smooth and not state.n_failures
+    if solution is None and state.radius < DIRECTION.widest_radius and is_trusted:
         # Restoration knows nothing of the curvature, so the radius alone must not call for it.
         wide = subproblem_for(DIRECTION.widest_radius)
         if solution := wide.solve(v[1:] + shift):

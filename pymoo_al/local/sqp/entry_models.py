@@ -54,6 +54,8 @@ class EntryModels:
                 np.sqrt(np.mean((u - sample[0]) ** 2)) > ENTRIES.least_distance
                 for sample in self._samples
             )
+            # A zero that did not stay one is the mark of pieces, each with zeros of its own.
+            wrong |= (wrong & (self._samples[0][2] == 0)).any(1, keepdims=True)
             self._refuted |= wrong & verified
             if not is_new:
                 self._confirmed &= ~self._refuted

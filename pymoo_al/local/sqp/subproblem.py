@@ -10,11 +10,13 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.state import State
 from pymoo_al.numerics.projection import PROJECTION
 from pymoo_al.numerics.qp import QP, Polyhedron, QPSolver, Solution, least_violation, solve_relaxed
+from pymoo_al.numerics.scaling import row_norms
 
 
 @dataclass(frozen=True)
 class Constants:
     to_steep_bound: float = 0.9  # the share of the way that one step may go
+    at_bound: float = 3e-11  # a step that ends this near a bound misses it by the QP's slack
     # f's cuts need one more variable, for how far they rise above its tangent.
     rise_curvature: float = 1e-2  # small, but it keeps the program strictly convex
     max_rise: float = 1e3  # of f's scale
@@ -50,9 +52,10 @@ class QuadraticSubproblem:
             B = B + weight * np.eye(len(u))
         if len(cuts.rows) or hidden:
             of_f = cuts.rows == 0
-            self._cut_scales = np.append(state.f_scale, norms[1:])[cuts.rows]
+            # The pieces of a row can differ in size by many decades, so each cut has its own scale.
+            self._cut_scales = np.where(of_f, state.f_scale, row_norms(cuts.gradients))
             of_cuts = (cuts.gradients - of_f[:, None] * J[0]) / self._cut_scales[:, None]
-            self._cut_norms = np.linalg.norm(of_cuts, axis=1) * ~of_f
+            self._cut_weights = self._cut_scales / np.append(state.f_scale, norms[1:])[cuts.rows]
             A, guess = np.vstack([A, of_cuts, hidden.normals]), None
             if of_f.any():
                 rise = np.concatenate([0 * self._margins, -1.0 * of_f, 0 * self._planes])
@@ -60,6 +63,7 @@ class QuadraticSubproblem:
                 B[-1, -1], gradient = SUBPROBLEM.rise_curvature, np.append(gradient, 1)
                 low, high = np.append(low, 0), np.append(high, SUBPROBLEM.max_rise)
         self._A, self._low, self._high = np.ascontiguousarray(A), low, high
+        self._lowest = np.maximum(A, 0) @ low + np.minimum(A, 0) @ high
         self.n_rows = len(A)
         self._solver = make_solver(B, gradient, guess)
 
@@ -78,7 +82,13 @@ class QuadraticSubproblem:
 
     def least_violation(self, c: Array, damping: float = QP.damping) -> Array:
         """The step (n,) that comes nearest to meeting the constraints."""
-        return least_violation(self._region(c, 0.0), damping)[: self._J.shape[1]]
+        region = self._region(c, 0.0)
+        if len(self._cuts.rows):  # they must be weighed as their rows are
+            weights = np.concatenate(
+                [np.ones(len(self._margins)), self._cut_weights, np.ones(len(self._planes))]
+            )
+            region = region._replace(A=region.A * weights[:, None], upper=region.upper * weights)
+        return least_violation(region, damping)[: self._J.shape[1]]
 
     def change(self, step: Array) -> Array:
         """What the model expects of each one-sided value (1 + m,)."""
@@ -96,14 +106,20 @@ class QuadraticSubproblem:
         scaled = c / self.norms
         lower = np.full(len(self._A), -np.inf)
         upper: Array = -scaled[:n_rows] - self._margins
+        # A row that only the bounds can meet, as w <= z does at z = 0, leaves no room for a margin.
+        upper[:n_ieq] = np.maximum(
+            upper, np.minimum(self._lowest[:n_rows], -scaled[:n_rows] + self._margins)
+        )[:n_ieq]
         if n_ieq < n_rows:
             low, high = scaled[n_rows:] + self._margins[n_ieq:], upper[n_ieq:]
             middle = (low + high) / 2  # where margins that are wider than a band meet
             lower[n_ieq:n_rows], upper[n_ieq:] = np.minimum(low, middle), np.maximum(high, middle)
         if len(self._A) > n_rows:
-            of_cuts = np.append(0.0, upper)[cuts.rows] + cuts.gaps / self._cut_scales
+            of_cuts = (
+                np.append(0.0, upper)[cuts.rows] / self._cut_weights + cuts.gaps / self._cut_scales
+            )
             of_planes = -self._planes - PROJECTION.margin - depth
-            upper = np.concatenate([upper, of_cuts - depth * self._cut_norms, of_planes])
+            upper = np.concatenate([upper, of_cuts - depth * (cuts.rows > 0), of_planes])
         return Polyhedron(self._A, lower, upper, self._low, self._high)
 
     def _in_user_units(self, solution: Solution) -> Solution:
@@ -111,9 +127,14 @@ class QuadraticSubproblem:
         (step, dual), n_rows, rows = solution, len(self._margins), self._cuts.rows
         signed: Array = dual[:n_rows]
         if len(rows):
-            signed = signed + np.bincount(rows, dual[n_rows:][: len(rows)], n_rows + 1)[1:]
+            signed = (
+                signed
+                + np.bincount(rows, dual[n_rows:][: len(rows)] / self._cut_weights, n_rows + 1)[1:]
+            )
         signed = signed * self._f_scale / self._row_norms
         one_sided = np.concatenate([signed, -signed[self._constraints.n_ieq :]])
+        for bound in (self._low, self._high):
+            step = np.where(np.abs(step - bound) < SUBPROBLEM.at_bound, bound, step)
         return Solution(step[: self._J.shape[1]], np.maximum(one_sided, 0.0))
 
 

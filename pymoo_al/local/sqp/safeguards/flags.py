@@ -14,7 +14,7 @@ from pymoo_al.local.sqp.line_search import LineSearchResult
 from pymoo_al.local.sqp.safeguards.base import Action, Response, Safeguard
 from pymoo_al.local.sqp.state import State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction
-from pymoo_al.numerics.boundary import bisect, boundary_normal, locate
+from pymoo_al.numerics.boundary import Membership, bisect, boundary_normal, locate
 from pymoo_al.numerics.half_spaces import HalfSpaces
 from pymoo_al.numerics.projection import linearised, nearest_step
 from pymoo_al.numerics.qp import Polyhedron
@@ -49,31 +49,49 @@ class Constants:
 FLAGS = Constants()
 
 
+class _Levels:
+    """Which inequalities have taken at most two values."""
+
+    def __init__(self, n_values: int, n_ieq: int) -> None:
+        self.is_binary = np.zeros(n_values, dtype=bool)
+        self.is_binary[1 : 1 + n_ieq] = True
+        self._values = np.full((2, n_values), np.nan)
+
+    def note(self, V: Array) -> Array:
+        """Take rows of values (q, k). Returns which of the last one's (k,) had been seen."""
+        is_seen = np.zeros_like(self.is_binary)
+        for values in V[~np.isnan(V[:, 0])]:
+            is_seen = (self._values == values).any(0)
+            self.is_binary &= is_seen | np.isnan(self._values[1])
+            self._values = np.where(is_seen, self._values, [values, self._values[0]])
+        return is_seen
+
+
 class FlagSafeguard(Safeguard):
     """One serves a whole run, and hands its planes on from one descent to the next."""
 
     def __init__(self) -> None:
-        self._levels: dict[int, set[float]] = {}  # by row: the values seen across its boundary
+        self._levels: _Levels | None = None
+        self._last_x: Array | float = np.nan
+        self._was_flat: Array | bool = False  # (k,), like the next
+        self._is_flag: Array | bool = False
         self._passing: dict[int, Array] = {}  # by row: the last x that passed
-        self._last_flat: tuple[Array, Array, Array] | None = None  # rows, their values, and x
         self._n_failed = 0  # of the probes
         self._planes: dict[bytes, HalfSpaces] = {}  # by box
 
     def after_jacobian(self, state: State, trials: Trials, was_shortened: bool) -> Response:
         yield from ()
-        J, values = state.jacobian.matrix, state.iterate.point.values
-        flags = ~J.any(1)
+        J, (x, values), n_ieq = state.jacobian.matrix, state.iterate.point, state.constraints.n_ieq
+        if self._levels is None:
+            self._levels = _Levels(len(values), n_ieq)
+        if not (self._levels.is_binary.any() or len(state.flags)):
+            return None
+        # A difference may have crossed a flag, but the repeat of its value gives it away.
+        is_repeat = self._levels.note(values[None]) & (x != self._last_x).any()
+        self._was_flat |= (is_flat := ~J.any(1)) & state.jacobian.verified
+        flags = self._levels.is_binary & self._was_flat & (is_flat | is_repeat | self._is_flag)
         flags[state.bundle.rows] = False  # a tie of pieces
-        flags[0] = flags[1 + state.constraints.n_ieq :] = False
-        # A difference may have crossed a flag, but its value gives it away.
-        x = state.iterate.point.x
-        if self._last_flat is not None:
-            rows, levels, where = self._last_flat
-            flags[rows] |= (values[rows] == levels) & (x != where).any()
-        if flags.any():
-            self._last_flat = np.flatnonzero(flags), values[flags], x
-        for row, seen in self._levels.items():
-            flags[row] = len(seen | {values[row]}) <= 2
+        self._last_x, self._is_flag = x, flags & (is_repeat | self._is_flag)
         if not (flags.any() or len(state.flags)):
             return None
         for row in np.flatnonzero(flags & (values <= 0)):
@@ -148,7 +166,7 @@ class FlagSafeguard(Safeguard):
             planes = new or planes
         self._planes[_key(box)] = planes
         action = Action("flag: its planes are corrected", box=box.cut_by(planes), radius=radius)
-        return action._replace(remeasure=any(len(self._levels[row]) > 2 for row in rows))
+        return action._replace(remeasure=not self._is_binary(rows))
 
     def at_convergence(
         self, state: State, trials: Trials, direction: Direction, tolerance: float
@@ -200,6 +218,9 @@ class FlagSafeguard(Safeguard):
             n_failures=0,
         )
 
+    def _is_binary(self, rows: Array | int) -> bool:
+        return self._levels is not None and bool(self._levels.is_binary[rows].all())
+
     def _halvings(self, state: State) -> int:
         return min(
             FLAGS.halvings + state.n_checks + 2 * max(state.n_failures - 1, 0), FLAGS.max_halvings
@@ -208,14 +229,12 @@ class FlagSafeguard(Safeguard):
     def _max_planes(self, box: UnitBox) -> int:
         return FLAGS.planes_base + FLAGS.planes_per_variable * box.n
 
-    def _membership(self, trials: Trials, row: int):  # noqa: ANN202
-        levels = self._levels.setdefault(int(row), set())
-
+    def _membership(self, trials: Trials, row: int) -> Membership:
         def is_behind(U: Array) -> Search[Array]:
-            values = (yield from trials.evaluate_all(U))[:, row]
-            self._n_failed += np.isnan(values).sum()
-            if len(levels) <= 2:
-                levels.update(values[~np.isnan(values)].tolist())
+            V = yield from trials.evaluate_all(U)
+            assert self._levels is not None
+            self._levels.note(V)
+            self._n_failed += np.isnan(values := V[:, row]).sum()
             return ~(values <= 0)
 
         return is_behind
@@ -234,7 +253,7 @@ class FlagSafeguard(Safeguard):
         distance = min(FLAGS.probe_distance * np.abs(way).max(), FLAGS.max_probe_distance)
         precision = distance / 2 ** (self._halvings(state) + 1)
         anchor = yield from bisect(is_behind, inside, beyond, precision)
-        if len(self._levels[row]) > 2:  # it has a slope after all
+        if not self._is_binary(row):  # it has a slope after all
             return None
         return (yield from self._plane_at(state, trials, planes, row, anchor, way, distance))
 

@@ -28,11 +28,12 @@ class Constants:
     extra_failures: int = 4  # line searches after the null steps, before the descent ends
     # A parabola's far slope misses the change by half of the turn, and a logarithm's by little.
     steep_misfit: float = 0.3
+    first_checks: int = 4  # suspicions that are all checked; later only the 8th, 16th...
     long_step: float = 0.03  # share of the box
     far_off: float = 0.5  # a constraint's error, over the step's length, that is suspect
-    near_share: float = 0.05  # of that step, where the constraint is probed
-    exactly_linear: float = 1e-6  # of the error; even a quartic would show there
-    jitter: float = 0.01  # of a refused step: at a tie of pieces, differences give no subgradient
+    near_share: float = 0.02  # of that step, where the constraint is probed
+    exactly_linear: float = 1e-7  # of the error; even a quartic would show there
+    jitter: float = 0.01  # of a refused step
     on_bound: float = 1e-7  # share of the box
 
 
@@ -49,20 +50,16 @@ class KinkSafeguard(Safeguard):
         self, state: State, trials: Trials, direction: Direction, old: Iterate
     ) -> Response:
         """A worst-of limit is exactly linear at first, and then far off its tangent."""
-        if (
-            not state.rules.is_smooth
-            or not state.jacobian.verified
-            or direction.length < KINKS.long_step
-        ):
+        if not state.rules.is_smooth or direction.length < KINKS.long_step:
             return None
         size, step, v = 1 + state.constraints.n_ieq, state.iterate.u - old.u, state.iterate.v
         slope = state.jacobian.matrix[1:size] @ step
         error = v[1:size] - old.v[1:size] - slope
         least = KINKS.far_off * direction.subproblem.norms[: size - 1] * np.abs(step).max()
-        if not (suspects := (v[1:size] > 0) & (error > least) & (slope != 0)).any():
+        if not (suspects := (v[1:size] > 0) & (error > least)).any():
             return None
         self._n_suspicions += 1
-        if self._n_suspicions.bit_count() > 1:
+        if self._n_suspicions > KINKS.first_checks and self._n_suspicions.bit_count() > 1:
             return None
         near = yield from trials.evaluate(old.u + KINKS.near_share * step)
         misfit = np.abs(near.values[1:size] - old.v[1:size] - KINKS.near_share * slope)
@@ -124,13 +121,16 @@ def _linearisation(state: State, point: Point, J: Array) -> Linearisation:
 
 def _examine(state: State, trials: Trials, rejected: Point) -> Response:
     """The Jacobian at a refused point gives a cut, or shows that a bound is steep."""
-    box, iterate, steps = state.box, state.iterate, state.noise and state.noise.step
-    if not state.rules.is_smooth:
+    box, iterate = state.box, state.iterate
+    steps = None if state.noise is None else np.full(box.n, state.noise.step)
+    J = yield from jacobian(box, rejected, steps)
+    if not state.rules.is_smooth and not J[state.bundle.rows].any(1).all():
+        # Where pieces tie, moving one variable may change nothing. Next to the tie it does.
         u = box.to_unit(rejected.x)
         jitter = KINKS.jitter * np.abs(u - iterate.u).max() * box.context.rng.random(box.n)
         nearby = yield from trials.evaluate(u + np.where(u > 0.5, -jitter, jitter))
-        rejected = rejected if np.isnan(nearby.values[0]) else nearby
-    J = yield from jacobian(box, rejected, None if steps is None else np.full(box.n, steps))
+        if not np.isnan(nearby.values[0]):
+            rejected, J = nearby, (yield from jacobian(box, nearby, steps))
     beyond = _linearisation(state, rejected, J)
     rows, step = (yield from _kinked_rows(state, trials, beyond)), beyond.u - iterate.u
     if len(rows):
