@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from black_box import BlackBox
-from discrete_cases import Design, cost, from_catalogue, strut, transport
+from discrete_cases import Design, cost, from_catalogue, strut, switches, transport
 from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.optimize import minimize
@@ -21,10 +21,11 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 @pytest.mark.parametrize(
     ("build", "target", "n_eval"),
     [
+        (switches, 2 / 3 + 1e-3, 300),
         (transport, 290, 100),
         (lambda: from_catalogue(get_problem("truss")), 1.002 * 5490.74, 2000),
     ],
-    ids=["transport", "truss"],
+    ids=["switches", "transport", "truss"],
 )
 def test_nine_runs_in_ten(build, target, n_eval):
     assert sum(cost(build(), target, n_eval, seed) <= n_eval for seed in range(1, 11)) >= 9

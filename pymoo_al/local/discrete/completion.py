@@ -57,9 +57,8 @@ class Completion:
 
     def polish(self, rough: Found, merit: Merit) -> Search[Found]:
         """Finish a search that was cut off."""
-        found = (
-            yield from self.continuous.search(rough.point.x, merit, OPTIONS.polish_radius)
-        ) or rough
+        search = self.continuous.search(rough.point.x, merit, OPTIONS.polish_radius)
+        found = (yield from search) or rough
         self._known[self.lattice.levels(found.point.x).tobytes()] = found
         return found
 

@@ -45,8 +45,8 @@ class Descent:
         self.model, self.region = model, region  # at the iterate
         self.found, self.n_subproblems = Found(model.point), 0
         self._cuts = Cuts(self.context.constraints, model.point)
-        self._settled = not completion.has_reals  # whether the iterate's reals are optimal
-        self._tried = model.levels[None][: self._settled * 1]
+        self.settled = not completion.has_reals  # whether the iterate's reals are optimal
+        self._tried = np.array([model.levels] if self.settled else []).reshape(-1, self.lattice.n)
         self._rejections, self._audited = 0, False
         self._refreshed_at = WORST
 
@@ -58,14 +58,14 @@ class Descent:
         """It stops early at a point where another has ended. `ends` holds f by assignment."""
         while self.n_subproblems < OPTIONS.most_iterations:
             moves = Moves(self.context, self.model, self.region)
-            subproblem = Subproblem(moves, self.region, self._cuts.items, self._settled)
+            subproblem = Subproblem(moves, self.region, self._cuts.items, self.settled)
             if (x := self._step(subproblem)) is None:
                 if (yield from self._second_chance()):
                     continue
                 return
             weights = 1 / subproblem.scales[: self.context.constraints.n_values]
             trial = yield from self._try(x, weights)
-            if trial and (not self._settled or self._is_better(trial.point, weights)):
+            if trial and (not self.settled or self._is_better(trial.point, weights)):
                 self.found = trial
                 if monitor:
                     monitor(self.found)
@@ -77,17 +77,20 @@ class Descent:
 
     def _step(self, subproblem: Subproblem) -> Array | None:
         most = OPTIONS.stale_rejections if self.model.stale.any() else OPTIONS.most_rejections
-        x = None
-        if self._rejections < most and subproblem.moves.n:
-            self.n_subproblems += 1
-            needs_milp = self.completion.has_reals or self.context.constraints.n_eq
-            is_exact = not self.measurement.structure.mispredicted.any()
-            if needs_milp or (is_exact and not self.lattice.sizes):
-                x = milp_step(subproblem, self._tried)
-            else:
-                x = tabu_step(subproblem, self._tried, self.context.rng)
-        if x is None and not self._settled and not (self._tried == self.model.levels).all(1).any():
+        x = self._solve(subproblem) if self._rejections < most and subproblem.moves.n else None
+        if x is None and not self.settled and not (self._tried == self.model.levels).all(1).any():
             return self.model.point.x
+        return x
+
+    def _solve(self, subproblem: Subproblem) -> Array | None:
+        """By a MILP if there are reals or equalities, or if the model may be exact."""
+        self.n_subproblems += 1
+        is_exact = not (self.measurement.structure.mispredicted.any() or self.lattice.sizes)
+        if self.completion.has_reals or self.context.constraints.n_eq or is_exact:
+            return milp_step(subproblem, self._tried)
+        x = tabu_step(subproblem, self._tried, self.context.rng)
+        if x is None and self._audited and not self._rejections:
+            return milp_step(subproblem, self._tried)  # tight rows can bar all single moves
         return x
 
     def _second_chance(self) -> Search[bool]:
@@ -132,10 +135,9 @@ class Descent:
         self._tried = np.vstack([self._tried, levels])
         if ((repaired := self.lattice.levels(X[:1])) != levels).any():
             self._tried = np.vstack([self._tried, repaired])
-        cutoff = self.rank[1] if self._settled and self.rank[0] == 0 else np.inf
-        return (
-            yield from self.completion.complete(X, weights, self.merit, cutoff, not self._settled)
-        )
+        cutoff = self.rank[1] if self.settled and self.rank[0] == 0 else np.inf
+        anew = not self.settled
+        return (yield from self.completion.complete(X, weights, self.merit, cutoff, anew))
 
     def _is_better(self, trial: Point, weights: Array) -> bool:
         """By the weighted violation, and then by f."""
@@ -151,7 +153,7 @@ class Descent:
         self.region = self.region.grown(distances, self.lattice.top)
         lazily = self.rank[0] == 0 or bool(self.region.held.any())
         self.model = yield from self.measurement.follow(old, trial, self.region.windows, lazily)
-        self._rejections, self._audited, self._settled = 0, False, True
+        self._rejections, self._audited, self.settled = 0, False, True
         if self.region.held.sum() > OPTIONS.most_held:
             self.region = self.region.released()
         if self.completion.has_reals:

@@ -30,12 +30,13 @@ class Lattice:
                     self.labelled[j] = True
                 else:
                     self.sizes[j], self._options[j] = np.sort(numbers), np.argsort(numbers)
+        self._ranks = {j: np.argsort(options) for j, options in self._options.items()}
 
     def levels(self, X: Array) -> Array:
         """The assignments of points: (..., n_var) to (..., n)."""
         levels = X[..., self.columns] - self._low
-        for j, options in self._options.items():
-            levels[..., j] = np.argsort(options)[levels[..., j].astype(int)]
+        for j, ranks in self._ranks.items():
+            levels[..., j] = ranks[levels[..., j].astype(int)]
         return levels
 
     def place(self, x: Array, levels: Array) -> Array:

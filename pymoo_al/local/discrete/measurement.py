@@ -10,7 +10,7 @@ from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.probes import Probes
-from pymoo_al.local.discrete.profiles import Table
+from pymoo_al.local.discrete.profiles import Profile, Table
 from pymoo_al.local.discrete.structure import Structure
 
 
@@ -35,25 +35,22 @@ class Measurement:
         return (yield from self._measure(model, model.stale, windows))
 
     def follow(self, old: Model, point: Point, windows: Array, lazily: bool) -> Search[Model]:
-        """The model at another point. Only variables in mispredicted rows are measured again."""
+        """The model at another point. Only variables in mispredicted rows are measured again.
+
+        `lazily` puts off those that have not moved, if there are many.
+        """
         structure, columns = self.structure, self.lattice.columns
         model, wrong = old.moved_to(point), self.judge(old, point)
         wanted = structure.suspects(wrong)
         if wrong.any() and not wanted.any():
             wanted = self._every.copy()
-        wanted[columns] |= [
-            isinstance(p, Table) and np.isnan(p.changes).any() for p in old.profiles
-        ]
+        wanted[columns] |= [_has_gaps(profile) for profile in old.profiles]
         if len(undecided := np.flatnonzero((wanted & ~structure.coupled)[columns])) > 1:
             yield from self._probes.test_together(model, undecided, windows)
             wanted[columns[undecided]] = ~structure.additive[columns[undecided]]
         model = replace(model, stale=model.stale | wanted)
-        if (
-            lazily
-            and not self._has_reals
-            and wanted.sum() > OPTIONS.most_measured
-            and not self._pairs()
-        ):
+        is_costly = wanted.sum() > OPTIONS.most_measured and not self._has_reals
+        if lazily and is_costly and not self._pairs():
             wanted = wanted & (point.x != old.point.x)
         return (yield from self._measure(model, wanted, windows, point.x - old.point.x))
 
@@ -93,12 +90,8 @@ class Measurement:
         model = yield from self._probes.profiles(model, wanted, windows)
         model = replace(model, stale=model.stale & ~wanted, is_blank=False)
         if (pairs := self._pairs()) and not model.stale.any():
-            few = len(pairs) <= OPTIONS.few_pairs
-            if (
-                model.cross is None
-                or (few and self.structure.cubic.any())
-                or self._pairs_spent < OPTIONS.pair_measurements
-            ):
+            vary = len(pairs) <= OPTIONS.few_pairs and self.structure.cubic.any()
+            if model.cross is None or vary or self._pairs_spent < OPTIONS.pair_measurements:
                 self._pairs_spent += 1
                 model = yield from self._probes.cross_terms(model, np.array(pairs), windows)
         return model
@@ -116,3 +109,8 @@ class Measurement:
         most = OPTIONS.few_pairs if structure.cubic[rows].any() else OPTIONS.most_pairs
         fits = lattice.n**2 * len(rows) <= OPTIONS.most_cross_terms
         return pairs.tolist() if len(pairs) <= most and fits else []
+
+
+def _has_gaps(profile: Profile) -> bool:
+    """A label that failed at one point may work at the next."""
+    return isinstance(profile, Table) and bool(np.isnan(profile.changes).any())

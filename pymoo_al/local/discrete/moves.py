@@ -60,19 +60,14 @@ class Moves:
         A = np.hstack([*blocks, model.slopes[:, self.reals] * self.shifts])
         if model is self.model:
             A[:, self.n_discrete :] += self.curvatures[:, self.reals] * self.shifts**2
-        constant, constraints = (
-            model.predict(self.model.point.x[None])[0][0],
-            self.context.constraints,
-        )
-        return constraints.one_sided(constant), constraints.one_sided_slopes(A)
+        constraints = self.context.constraints
+        values, _ = model.predict(self.model.point.x[None])
+        return constraints.one_sided(values[0]), constraints.one_sided_slopes(A)
 
     def point(self, weights: Array) -> Array:
-        model, x = self.model, self.model.point.x.copy()
+        model, space, x = self.model, self.context.space, self.model.point.x.copy()
         np.add.at(x, self.reals, weights[self.n_discrete :] * self.shifts)
-        space = self.context.space
         for bound in (space.xl, space.xu):  # w <= z needs w = 0 exactly
             x = np.where(np.abs(x - bound) <= OPTIONS.exact * np.abs(x - model.point.x), bound, x)
         step = np.bincount(self.owners, weights[: self.n_discrete] * self.offsets, model.lattice.n)
-        return self.context.space.clip(model.lattice.place(x, model.levels + np.round(step)[None]))[
-            0
-        ]
+        return space.clip(model.lattice.place(x, (model.levels + np.round(step))[None])[0])

@@ -55,6 +55,7 @@ class Options:
     chains: int = 4  # numpy's overhead makes the first few almost free
     tabu_steps: int = 8  # for each variable
     most_tabu_steps: int = 300
+    most_tabu_work: float = 1e8  # numbers looked at, about half a second
     tenure: int = 10  # the most steps for which a level that was left stays forbidden
     weight_rate: float = 1.3  # the factor on a violated row's weight at each step
     weights: tuple[float, float] = (1e-3, 1e3)  # their range, so that they can turn in time

@@ -44,7 +44,7 @@ class DiscreteSearcher(Searcher):
             n_subproblems = descent.n_subproblems
             found = descent.found._replace(
                 prediction=None,
-                stalled=descent.found.stalled or descent.rank[0] > 0,
+                stalled=descent.found.stalled or descent.rank[0] > 0 or not descent.settled,
                 work=completion.work - work + OPTIONS.work * n_subproblems,
             )
         if not completion.has_reals:

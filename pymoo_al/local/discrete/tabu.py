@@ -14,56 +14,82 @@ from pymoo_al.local.discrete.subproblem import Subproblem
 
 def tabu_step(problem: Subproblem, excluded: Array, rng: np.random.Generator) -> Array | None:
     """The best point met whose assignment is not in `excluded`, if the model finds it better."""
-    moves, model = problem.moves, problem.moves.model
-    n, chains = model.lattice.n, np.arange(OPTIONS.chains)
-    # The first n columns are each variable's own level.
-    owners, levels = np.append(np.arange(n), moves.owners), np.append(model.levels, moves.levels)
-    constant, A, rows = problem.with_region()
-    A = np.vstack([np.zeros((n, len(rows))), A.T])
-    steps = np.append(np.zeros(n), moves.steps)
-    cross = problem.cross_terms(len(rows))
-    n_f = int((rows == 0).sum())
-    codes = rng.integers(1 << 50, size=len(owners))
-    matches = excluded[:, owners] == levels
-    known = set((matches @ codes)[matches.sum(1) == n].tolist())
-
-    state = np.tile(np.arange(n), (len(chains), 1))
-    values, slopes = np.tile(constant, (len(chains), 1)), np.zeros((len(chains), n, len(rows)))
-    weights = np.ones((len(chains), len(rows) - n_f)) * 10 ** rng.uniform(-1, 1, (len(chains), 1))
-    free_at = np.zeros((len(chains), len(owners)))
-    best, to_beat = None, problem.to_beat
-    n_iterations = min(OPTIONS.tabu_steps * len(moves.targets), OPTIONS.most_tabu_steps)
-    tenures = rng.integers(2, OPTIONS.tenure + 1, (n_iterations, len(chains)))
+    search = _TabuSearch(problem, excluded, rng)
+    tenures = rng.integers(2, OPTIONS.tenure + 1, (search.n_iterations, OPTIONS.chains))
     for iteration, tenure in enumerate(tenures):
-        current = state[:, owners]
-        near = (values[:, None] - A[state])[:, owners] + A  # (chains, columns, rows)
-        if cross is not None:
-            near += (steps - steps[current])[:, :, None] * slopes[:, owners]
-        f, excess = near[:, :, :n_f].max(2), np.maximum(near[:, :, n_f:], 0)
-        sums = excess @ np.stack([weights, np.ones_like(weights)], axis=2)
-        exact = f + np.where(sums[:, :, 1] > OPTIONS.exact, problem.penalty, 0) * sums[:, :, 1]
-        for _ in range(OPTIONS.chains):
-            chain, column = divmod(int(exact.argmin()), len(owners))
-            if not exact[chain, column] < to_beat:
-                break
-            candidate = state[chain].copy()
-            candidate[owners[column]] = column
-            if int(codes[candidate].sum()) not in known:
-                best, to_beat = candidate, exact[chain, column] - OPTIONS.exact
-                break
-            exact[chain, column] = np.inf
-        merit = f + sums[:, :, 0]
-        merit[free_at > iteration] = np.inf
-        merit[chains[:, None], state] = np.inf
+        search.iterate(iteration, tenure)
+    if search.best is None:
+        return None
+    model = problem.moves.model
+    return model.lattice.place(model.point.x, search.levels[search.best][None])[0]
+
+
+class _TabuSearch:
+    """A *column* is a level of one variable. A chain's state is the column of each: (n,)."""
+
+    def __init__(self, problem: Subproblem, excluded: Array, rng: np.random.Generator) -> None:
+        moves, n, n_chains = problem.moves, problem.moves.model.lattice.n, OPTIONS.chains
+        # The first n columns are the iterate's own levels.
+        self.owners = np.append(np.arange(n), moves.owners)
+        self.levels = np.append(moves.model.levels, moves.levels)
+        self.steps = np.append(np.zeros(n), moves.steps)
+        constant, A, rows = problem.with_region()
+        self.A = np.vstack([np.zeros((n, len(rows))), A.T])  # (columns, lines)
+        self.cross, self.n_f = problem.cross_terms(len(rows)), int((rows == 0).sum())
+        self.penalty, self.to_beat = problem.penalty, problem.to_beat
+        self.best: Array | None = None
+        # An assignment is known by the sum of its columns' random codes.
+        self.codes = rng.integers(1 << 50, size=len(self.owners))
+        matches = excluded[:, self.owners] == self.levels
+        self.excluded = set((matches @ self.codes)[matches.sum(1) == n].tolist())
+        affordable = max(n, int(OPTIONS.most_tabu_work / (n_chains * self.A.size)))
+        wanted = min(OPTIONS.tabu_steps * len(moves.targets), OPTIONS.most_tabu_steps)
+        self.n_iterations = min(wanted, affordable)
+
+        self.chains, self.states = np.arange(n_chains), np.tile(np.arange(n), (n_chains, 1))
+        self.values = np.tile(constant, (n_chains, 1))
+        self.slopes = np.zeros((n_chains, n, len(rows)))  # from the cross terms
+        self.weights = np.ones(len(rows) - self.n_f) * 10 ** rng.uniform(-1, 1, (n_chains, 1))
+        self.free_at = np.zeros((n_chains, len(self.owners)))
+
+    def iterate(self, iteration: int, tenure: Array) -> None:
+        """Each chain makes its best move that is not tabu, even if that is uphill."""
+        chains, near = self.chains, self._neighbours()
+        f, excess = near[:, :, : self.n_f].max(2), np.maximum(near[:, :, self.n_f :], 0)
+        sums = excess @ np.stack([self.weights, np.ones_like(self.weights)], axis=2)
+        merit, violation = f + sums[:, :, 0], sums[:, :, 1]
+        self._note_best(f + np.where(violation > OPTIONS.exact, self.penalty, 0) * violation)
+        merit[self.free_at > iteration] = np.inf
+        merit[chains[:, None], self.states] = np.inf
         chosen = merit.argmin(1)
-        moved, left = owners[chosen], current[chains, chosen]
-        free_at[chains, left] = iteration + tenure
-        if cross is not None:
-            slopes += (steps[chosen] - steps[left])[:, None, None] * cross[moved]
-        state[chains, moved], values = chosen, near[chains, chosen]
-        violated = values[:, n_f:] > 0
-        falls = np.where(violated.any(1, keepdims=True), 1.0, 1 / OPTIONS.weight_rate)
-        weights = np.clip(
-            weights * np.where(violated, OPTIONS.weight_rate, falls), *OPTIONS.weights
-        )
-    return None if best is None else model.lattice.place(model.point.x, levels[best][None])[0]
+        moved = self.owners[chosen]
+        left = self.states[chains, moved]
+        self.free_at[chains, left] = iteration + tenure
+        if self.cross is not None:
+            steps = self.steps[chosen] - self.steps[left]
+            self.slopes += steps[:, None, None] * self.cross[moved]
+        self.states[chains, moved], self.values = chosen, near[chains, chosen]
+        violated, rate = self.values[:, self.n_f :] > 0, OPTIONS.weight_rate
+        factors = np.where(violated.any(1, keepdims=True), np.where(violated, rate, 1.0), 1 / rate)
+        self.weights = np.clip(self.weights * factors, *OPTIONS.weights)
+
+    def _neighbours(self) -> Array:
+        """The lines' values after each single move: (chains, columns, lines)."""
+        near = (self.values[:, None] - self.A[self.states])[:, self.owners] + self.A
+        if self.cross is not None:
+            steps = self.steps - self.steps[self.states[:, self.owners]]
+            near += steps[:, :, None] * self.slopes[:, self.owners]
+        return near
+
+    def _note_best(self, objective: Array) -> None:
+        """Of the neighbours (chains, columns). All chains may offer the same excluded one."""
+        for _ in self.chains:
+            chain, column = divmod(int(objective.argmin()), len(self.owners))
+            if not objective[chain, column] < self.to_beat:
+                return
+            state = self.states[chain].copy()
+            state[self.owners[column]] = column
+            if int(self.codes[state].sum()) not in self.excluded:
+                self.best, self.to_beat = state, objective[chain, column] - OPTIONS.exact
+                return
+            objective[chain, column] = np.inf
