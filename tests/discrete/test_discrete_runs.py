@@ -91,7 +91,7 @@ def test_a_repair_is_honoured():
     problem = BlackBox(
         lambda x: ((x.T - [30, 10, 50]) ** 2).sum(1), xl=[0] * 3, xu=[60] * 3, vtype=int
     )
-    result = minimize(problem, EMAugLag(repair=Ascending()), ("n_eval", 400), seed=1)
+    result = minimize(problem, EMAugLag(repair=Ascending()), ("n_eval", 150), seed=1)
     assert all(list(x) == sorted(x) for x in problem.seen) and result.X.tolist() == [20, 20, 50]
 
 
