@@ -10,15 +10,20 @@ from pymoo_al.auglag.archive import Archive
 from pymoo_al.auglag.batching import BatchScheduler
 from pymoo_al.auglag.cutoff import Cutoff
 from pymoo_al.auglag.discrete_starts import DiscreteStarts
+from pymoo_al.auglag.flags import Explorer, Flags
 from pymoo_al.auglag.population import GuidedPopulation
 from pymoo_al.auglag.settling import Settling
-from pymoo_al.auglag.starts import STARTS, Start, Starts
+from pymoo_al.auglag.staircase import Staircase
+from pymoo_al.auglag.starts import STARTS, Start, Starts, known_starts
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Generation, Outcome, Point, Search
 from pymoo_al.inner.adapter import Inner
+from pymoo_al.inner.operators import is_evaluated
+from pymoo_al.inner.swarm import SwarmAlgorithm
 from pymoo_al.lagrangians import Lagrangian
 from pymoo_al.local import LocalSearch
 from pymoo_al.local.base import Found
+from pymoo_al.local.steps import StepSearch
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Constants:
     max_ratio_per_variable: float = 0.3
     max_variables: int = 25  # that count in this
     spent_ratio: float = 30.0  # phased in once the starts only repeat themselves
+    flat_ratio: float = 0.05  # while the best point fails a flag, the population only follows f
+    polish_age: int = 50  # evaluations per variable; a younger run's leader is just a fresh start
     polish_spacing: float = 2.0  # the factor on a run's age between two searches from its leader
     unsettled: float = 0.99  # a run goes on while such a search is waiting
     shown: int = 20  # the ends of local searches that stand in for a population until there is one
@@ -53,7 +60,8 @@ class Scheduler:
     ) -> None:
         space = context.space
         self.context, self.archive = context, Archive(context)
-        self.settling, self.cutoff = Settling(context, self.archive), Cutoff(context, self.archive)
+        self.flags, self.staircase = Flags(context), Staircase(context)
+        self.explorer, self.cutoff = Explorer(context, self.flags), Cutoff(context, self.archive)
         self.starts = (
             DiscreteStarts(context) if space.discrete.any() else Starts(context, self.archive)
         )
@@ -62,13 +70,16 @@ class Scheduler:
         self.searcher = searcher if ((space.width > 0) & ~held).any() else None
         # A local search that needs the population's merit only ever polishes its leader.
         self._is_multistart = self.searcher is not None and not self.searcher.needs_merit
-        self._is_delayed = self._is_multistart and inner.is_automatic
+        self.settling = Settling(context, self.archive, self.flags, self._is_multistart)
+        self._is_delayed = self._is_multistart and (inner.is_automatic or _is_only_informed(inner))
         self.population = GuidedPopulation(
             context, inner, lagrangian, None if self._is_delayed else x0
         )
         self._queue: list[Start] = []
         if x0 is not None and self._is_multistart:
             self._queue.append(Start("x0", context.admit(x0[None])[0]))
+        if self._is_multistart:
+            self._queue += known_starts(context)
         self._allowance = 0.0  # evaluations that the population is owed
         self._fruitless = 0.0  # evaluations of local searches since the last gains
         self._polish_at, self._polished = 0.0, np.empty(0)
@@ -97,7 +108,28 @@ class Scheduler:
 
     def _spare_task(self) -> Search[None] | None:
         """None if there is nothing to do beside the generation that is under way."""
-        return self._descend(self.starts.next()) if self._is_multistart else None
+        if not self._is_multistart:
+            return None
+        if not self.flags.rows.any():
+            return self._descend(self.starts.next())
+        return (
+            self._explore() if self.context.best_rank[0] > 0 else self._screen(self.starts.next())
+        )
+
+    def _explore(self) -> Search[None]:
+        start, cost = yield from _metered(self.explorer.search())
+        self._charge("explore", cost, gained=False)
+        if start:
+            yield from self._descend(start)
+        else:
+            yield Generation(settled=self.settling.settled())
+
+    def _screen(self, start: Start) -> Search[None]:
+        """A start that fails a flag is dropped."""
+        if self.flags.fails((yield start.x[None])[0]):
+            self._charge(start.kind, 1, gained=False)
+        else:
+            yield from self._descend(start)
 
     def _descend(self, start: Start) -> Search[None]:
         assert self.searcher is not None
@@ -108,16 +140,23 @@ class Scheduler:
             return so_far.prediction is not None and self.cutoff.applies(number, so_far.prediction)
 
         merit = population.terms.value if population.n_runs else _objective
-        search = self.searcher.search(start.x, merit, start.radius, monitor)
+        if by_steps := self.staircase.is_next and start.kind != "restore":
+            search = StepSearch(context, start.x).run(start.radius if start.kind == "polish" else 1)
+        else:
+            search = self.searcher.search(start.x, merit, start.radius, monitor)
+        search = self.staircase.watch(search)
         found, cost = yield from _metered(search, lambda first: monitor(Found(first)))
         context.unfinished.pop(number, None)
         if found is None:
             self._charge(start.kind, cost, gained=False)
             return
         self.cutoff.review(number, found)
-        f = found.prediction.f if found.prediction else found.point.values[0]
-        self.archive.add(found, self.settling.tolerance(f))
-        self._charge(start.kind, cost + found.work, self.settling.note_gain())
+        self.settling.note_end(found)
+        gained = self.settling.note_gain()
+        self._charge(start.kind, cost + found.work, gained)
+        self.staircase.charge(by_steps, cost, gained)
+        if by_steps and context.constraints.n_eq:  # its levels are too coarse to meet them
+            self._queue.append(Start("restore", found.point.x, STARTS.least_radius))
         if self.searcher.needs_merit:
             population.adopt(found.point)
             terms = population.terms
@@ -128,6 +167,16 @@ class Scheduler:
         self._ends = [*self._ends, found.point.x][-SCHEDULER.shown :]
         shown = None if population.n_runs else np.array(self._ends)
         yield Generation(shown, found.penalty, self.settling.settled())
+        if self._is_multistart and not context.space.discrete.any():
+            yield from self._diagnose(found)
+
+    def _diagnose(self, found: Found) -> Search[None]:
+        """Whether flags or steps are what ends the descents."""
+        if found.stalled:
+            yield from self.flags.examine(found.point)
+        if self.flags.rows.any():
+            self.explorer.note(found.point)
+        yield from self.staircase.look(len(self.archive.basins))
 
     def _record(self, kind: str, found: Found) -> dict:
         multipliers = found.multipliers
@@ -137,6 +186,10 @@ class Scheduler:
 
     def _charge(self, kind: str, cost: float, gained: bool) -> None:
         self.starts.charge(kind, cost, gained)
+        self.explorer.charge(kind, cost)
+        if self.flags.fail_best:
+            self._allowance += cost * min(SCHEDULER.flat_ratio, self._population_ratio())
+            return
         self._fruitless = (self._fruitless + cost) * (SCHEDULER.forgiveness if gained else 1)
         self._allowance += cost * self._population_ratio()
 
@@ -153,13 +206,15 @@ class Scheduler:
     def _generation(self) -> Search[None]:
         population, settling = self.population, self.settling
         if population.finished:
-            self._polish_at = 0.0
+            is_first_chosen = not (self._is_delayed or population.n_runs)
+            is_young = self._is_multistart and not is_first_chosen
+            self._polish_at = is_young * SCHEDULER.polish_age * self.context.space.n_var
         _, cost = yield from _metered(population.generation())
         self._allowance -= max(cost, 1)
         self._is_generation_running = False
         settling.note_gain()
         # The population may have won by a hair, at a twin of the confirmed minimum.
-        if self.searcher and settling.is_confirmed:
+        if self.searcher and settling.is_confirmed and not self.staircase.is_found:
             yield from self.searcher.document_best()
         leader = population.solver.leader(population.terms.value)
         has_worked = not np.isnan(leader.values[0])
@@ -168,6 +223,7 @@ class Scheduler:
         settled = settling.settled()
         # Once the starts only repeat themselves, so would those from a young population.
         is_pointless = self._is_multistart and settling.repetition() > 1
+        is_pointless |= self.flags.fails(leader.values)
         is_due = population.finished or (population.age >= self._polish_at and not is_pointless)
         is_new = not (self._is_multistart and np.array_equal(leader.x, self._polished))
         if self.searcher and has_worked and is_due and is_new:
@@ -176,6 +232,12 @@ class Scheduler:
             self._queue.append(Start("polish", leader.x, radius))
             settled = min(settled, SCHEDULER.unsettled)
         yield Generation(population.solver.X, population.terms.penalty, settled)
+
+
+def _is_only_informed(inner: Inner) -> bool:
+    """Whether the user has given our population evaluated points, and has left its size to us."""
+    ours = inner.algorithm
+    return isinstance(ours, SwarmAlgorithm) and not ours.pop_size and is_evaluated(ours.sampling)
 
 
 def _objective(V: Array) -> Array:

@@ -24,6 +24,9 @@ class Constants:
     hop_radius: float = 3.0  # of its jump: the first step may go on to a neighbour's neighbour
     least_radius: float = 1e-3
     first_span: float = 0.5  # of the box: the first start keeps off the faces
+    known: int = 3  # starts from points that were evaluated before the run,
+    known_spacing: float = 0.1  # this share of the box apart
+    nearly_feasible: float = 0.1  # the least violating share of them, where none is feasible
 
 
 STARTS = Constants()
@@ -33,6 +36,21 @@ class Start(NamedTuple):
     kind: str
     x: Array
     radius: float = 1.0  # of the first step, as a share of the box
+
+
+def known_starts(context: Context) -> list[Start]:
+    """The best of the points that were there before the run, and good ones that lie apart."""
+    X, V = context.known
+    violation, U = context.constraints.violation(V), context.space.to_unit(X)
+    order = np.lexsort((V[:, 0], violation))[: np.count_nonzero(violation < np.inf)]
+    if len(order) and violation[order[0]] > 0:  # as under an equality; f must count as well
+        head = order[1 : int(STARTS.nearly_feasible * len(order))]
+        head[:] = head[np.argsort(V[head, 0], kind="stable")]
+    starts: list[Start] = []
+    while len(order) and len(starts) < STARTS.known:
+        starts.append(Start("known", X[order[0]]))
+        order = order[np.abs(U[order] - U[order[0]]).max(1) > STARTS.known_spacing]
+    return starts
 
 
 class Starts:

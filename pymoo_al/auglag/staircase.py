@@ -1,0 +1,93 @@
+"""Notices outputs that move in steps, as those of tree models and lookup tables do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymoo_al.core.search import Context, Outcome, Search
+
+
+@dataclass(frozen=True)
+class Constants:
+    first_ends: int = 3  # of local searches, all different, before the first look
+    spacing: float = 2.5  # the factor on the evaluations spent between two looks
+    length: float = 0.5  # of a segment, as a share of the way between two random points
+    zooms: int = 7  # by four each: a steep slope is no jump if it is wider than 1e-4 of the box
+    least_jump: float = 2e-3  # of the output's range on the segment; less is rounding
+    alone: float = 0.1  # the other quarters' share of a jump; with noise, all are alike
+    segments: int = 2  # so many must hold a jump. One alone may have met the only one there is
+    # A descent that gains nothing counts this many times its cost, against step searches.
+    descent_handicap: float = 10.0
+
+
+STAIRCASE = Constants()
+
+
+class Staircase:
+    """Looks for jumps on random segments, ever more rarely."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._due_at, self.is_found = context, 0.0, False
+        self._lead = 0.0  # the effort of step searches, less that of descents
+
+    @property
+    def is_next(self) -> bool:
+        """Whether the next local search is a step search."""
+        return self.is_found and self._lead <= 0
+
+    def charge(self, by_steps: bool, cost: float, gained: bool) -> None:
+        if by_steps:
+            self._lead += 0 if gained else cost
+        elif self.is_found:
+            self._lead -= cost * (1 if gained else STAIRCASE.descent_handicap)
+
+    def watch(self, search: Search[Outcome]) -> Search[Outcome]:
+        """Slopes on a step give no multipliers, wherever the run is cut short."""
+        reply = None
+        try:
+            while True:
+                request = search.send(reply)
+                self._drop_derivatives()
+                reply = yield request
+        except StopIteration as stop:
+            self._drop_derivatives()
+            return stop.value
+
+    def _drop_derivatives(self) -> None:
+        if self.is_found:
+            self._context.jacobian = None
+
+    def look(self, n_basins: int) -> Search[None]:
+        context = self._context
+        if self.is_found or n_basins < STAIRCASE.first_ends or context.spent < self._due_at:
+            return
+        self._due_at = STAIRCASE.spacing * context.spent
+        n_jumps = n_misses = 0
+        while n_misses <= min(n_jumps, 1) and n_jumps < STAIRCASE.segments:
+            has_jump = yield from self._has_jump()
+            n_jumps, n_misses = n_jumps + has_jump, n_misses + (not has_jump)
+        self.is_found |= n_jumps == STAIRCASE.segments
+        self._drop_derivatives()
+
+    def _has_jump(self) -> Search[bool]:
+        """Zoom in on the quarter that changes least like the others, while that stays so."""
+        context, space = self._context, self._context.space
+        start, end = context.rng.random((2, space.n_var))
+        U, scale = np.linspace(start, start + STAIRCASE.length * (end - start), 5), None
+        for _ in range(STAIRCASE.zooms):
+            V = yield context.admit(space.from_unit(U))
+            if np.isnan(V).any():
+                return False
+            if scale is None:
+                n_values = 1 + np.count_nonzero(np.diff(np.sort(V, axis=0), axis=0), axis=0)
+                # A constraint with two values is a flag, and descents follow its edge.
+                is_flag = (n_values == 2) & (np.arange(len(n_values)) > 0)
+                scale = np.where(is_flag | (n_values == 1), np.inf, np.ptp(V, axis=0))
+            changes = np.diff(V, axis=0) / scale
+            usual = np.where((changes == 0).any(0), 0, np.median(changes, axis=0))
+            odd = np.abs(changes - usual)
+            quarter, row = np.unravel_index(odd.argmax(), odd.shape)
+            if not odd[quarter, row] > STAIRCASE.least_jump:
+                return False
+            U = np.linspace(U[quarter], U[quarter + 1], 5)
+        return bool(np.sort(odd[:, row])[-2] < STAIRCASE.alone * odd[quarter, row])
