@@ -63,7 +63,7 @@ class Flags:
         (values,) = yield X
         for row in new:
             if values[1 + row] == end.values[1 + row]:
-                self._levels.add((row, values[1 + row]))
+                self._levels.add((int(row), values[1 + row]))
                 self.rows[row] = True
 
 
@@ -111,7 +111,7 @@ class Explorer:
         if self._n_smooth < FLAGS.rare * self._n_independent and self._by_flags.points:
             self._credit += FLAGS.descent_share * FLAGS.draws
             if self._credit > 0:
-                return Start("restore", space.from_unit(self._by_flags.points[-1]))
+                return Start("restore", space.from_unit(self._by_flags.points.pop()))
         return None
 
     def charge(self, kind: str, cost: float) -> None:
@@ -128,7 +128,7 @@ class Explorer:
         excess = self._context.constraints.excess(point.values)
         level, misses_smooth = excess[self._rows].sum(), excess[~self._rows].any()
         self._by_flags.offer(u, (level,), is_independent)
-        self._by_smooth.offer(u, (misses_smooth, level), is_independent)
+        self._by_smooth.offer(u, (float(misses_smooth), level), is_independent)
         if is_independent:
             self._n_smooth += not misses_smooth
             self._fit_trend(u, point.values[0])

@@ -70,6 +70,8 @@ class Scheduler:
         self.searcher = searcher if ((space.width > 0) & ~held).any() else None
         # A local search that needs the population's merit only ever polishes its leader.
         self._is_multistart = self.searcher is not None and not self.searcher.needs_merit
+        # The discrete search takes wide differences, and has its own ways with flat outputs.
+        self._diagnoses = self._is_multistart and not space.discrete.any()
         self.settling = Settling(context, self.archive, self.flags, self._is_multistart)
         self._is_delayed = self._is_multistart and (inner.is_automatic or _is_only_informed(inner))
         self.population = GuidedPopulation(
@@ -144,7 +146,8 @@ class Scheduler:
             search = StepSearch(context, start.x).run(start.radius if start.kind == "polish" else 1)
         else:
             search = self.searcher.search(start.x, merit, start.radius, monitor)
-        search = self.staircase.watch(search)
+        if self._diagnoses:
+            search = self.staircase.watch(search)
         found, cost = yield from _metered(search, lambda first: monitor(Found(first)))
         context.unfinished.pop(number, None)
         if found is None:
@@ -167,7 +170,7 @@ class Scheduler:
         self._ends = [*self._ends, found.point.x][-SCHEDULER.shown :]
         shown = None if population.n_runs else np.array(self._ends)
         yield Generation(shown, found.penalty, self.settling.settled())
-        if self._is_multistart and not context.space.discrete.any():
+        if self._diagnoses:
             yield from self._diagnose(found)
 
     def _diagnose(self, found: Found) -> Search[None]:
@@ -176,7 +179,7 @@ class Scheduler:
             yield from self.flags.examine(found.point)
         if self.flags.rows.any():
             self.explorer.note(found.point)
-        yield from self.staircase.look(len(self.archive.basins))
+        yield from self.staircase.examine(found, len(self.archive.basins))
 
     def _record(self, kind: str, found: Found) -> dict:
         multipliers = found.multipliers
@@ -200,6 +203,8 @@ class Scheduler:
             c.delayed_ratio if self._is_delayed else c.first_ratio
         ) + self._fruitless / patience
         most = c.max_ratio_base + c.max_ratio_per_variable * min(n_var, c.max_variables)
+        if self.settling.is_stuck:
+            ratio = most
         spent = min(max(self.settling.repetition() - 1, 0), 1)
         return min(max(ratio, 0), most) + c.spent_ratio * spent
 

@@ -59,9 +59,9 @@ class Settling:
     def note_end(self, found: Found) -> None:
         """A local search has ended."""
         x, (violation, f) = found.point.x, self._context.constraints.rank(found.point.values)
-        if found.stalled and violation == 0 == self._rank[0] and self._is_beside_gain(x):
-            if f > self._rank[1]:
-                self._errors.append(f - self._rank[1])
+        is_worse = violation == 0 == self._rank[0] and f > self._rank[1]
+        if found.stalled and is_worse and self._is_beside_gain(x):
+            self._errors.append(f - self._rank[1])
         predicted = found.prediction.f if found.prediction else f
         self._archive.add(found, self.tolerance(predicted, found.stalled))
 
@@ -115,6 +115,11 @@ class Settling:
             n_basins = min(n_basins, c.max_discrete_basins)
         needed += c.searches_per_basin * n_basins
         return (self._archive.n_ends - self._ends_at_gain) / needed
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether searches keep stalling beside the best point: only the population can do more."""
+        return len(self._errors) >= SETTLING.quiet_ends and not self.is_confirmed
 
     def _agreement(self) -> float:
         """1 once the searches mostly end in known basins, and much effort has gained nothing."""

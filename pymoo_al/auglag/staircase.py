@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymoo_al.core.search import Context, Outcome, Search
+from pymoo_al.core.search import Context, Search
+from pymoo_al.local.base import Found
 
 
 @dataclass(frozen=True)
 class Constants:
-    first_ends: int = 3  # of local searches, all different, before the first look
+    # A look is due after a stalled descent, among so many basins, or within a long descent.
+    basins: int = 3
+    least_spent: int = 150  # evaluations; before that, a look would be a notable share of the run
+    long_base: int = 60  # evaluations
+    long_per_variable: int = 30
     spacing: float = 2.5  # the factor on the evaluations spent between two looks
     length: float = 0.5  # of a segment, as a share of the way between two random points
     zooms: int = 7  # by four each: a steep slope is no jump if it is wider than 1e-4 of the box
@@ -27,7 +32,7 @@ class Staircase:
     """Looks for jumps on random segments, ever more rarely."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._due_at, self.is_found = context, 0.0, False
+        self._context, self._due_at, self.is_found = context, float(STAIRCASE.least_spent), False
         self._lead = 0.0  # the effort of step searches, less that of descents
 
     @property
@@ -41,26 +46,36 @@ class Staircase:
         elif self.is_found:
             self._lead -= cost * (1 if gained else STAIRCASE.descent_handicap)
 
-    def watch(self, search: Search[Outcome]) -> Search[Outcome]:
-        """Slopes on a step give no multipliers, wherever the run is cut short."""
-        reply = None
+    def watch(self, search: Search[Found | None]) -> Search[Found | None]:
+        """Run a local search, and drop it if it turns out to be creeping down a staircase."""
+        reply, cost = None, 0
+        long = STAIRCASE.long_base + STAIRCASE.long_per_variable * self._context.space.n_var
         try:
             while True:
                 request = search.send(reply)
                 self._drop_derivatives()
+                if cost > long and not self.is_found and (yield from self._look()):
+                    return None
                 reply = yield request
+                cost += len(reply)
         except StopIteration as stop:
             self._drop_derivatives()
             return stop.value
 
     def _drop_derivatives(self) -> None:
+        """Slopes on a step give no multipliers, wherever the run is cut short."""
         if self.is_found:
             self._context.jacobian = None
 
-    def look(self, n_basins: int) -> Search[None]:
+    def examine(self, found: Found, n_basins: int) -> Search[None]:
+        """After a descent."""
+        if not self.is_found and (found.stalled or n_basins >= STAIRCASE.basins):
+            yield from self._look()
+
+    def _look(self) -> Search[bool]:
         context = self._context
-        if self.is_found or n_basins < STAIRCASE.first_ends or context.spent < self._due_at:
-            return
+        if context.spent < self._due_at:
+            return False
         self._due_at = STAIRCASE.spacing * context.spent
         n_jumps = n_misses = 0
         while n_misses <= min(n_jumps, 1) and n_jumps < STAIRCASE.segments:
@@ -68,6 +83,7 @@ class Staircase:
             n_jumps, n_misses = n_jumps + has_jump, n_misses + (not has_jump)
         self.is_found |= n_jumps == STAIRCASE.segments
         self._drop_derivatives()
+        return self.is_found
 
     def _has_jump(self) -> Search[bool]:
         """Zoom in on the quarter that changes least like the others, while that stays so."""

@@ -13,6 +13,7 @@ class Constants:
     narrowest: float = 2e-4  # share of the box: a gap between two levels that is not split again
     most_options: int = 120  # that exchanges consider; their cost is the square of this
     most_exchanges: int = 30
+    tries: int = 3  # of exchanges from choices near the linear relaxation's
     elastic: float = 1e3  # the price of a violation, with every output in units of its spread
 
 
@@ -25,8 +26,8 @@ class AxisTable:
     A *choice* (n,) holds one entry for each axis. Entries 0 to n - 1 are the base point's own.
     """
 
-    def __init__(self, u: Array, n_rows: int) -> None:
-        self.n = len(u)
+    def __init__(self, u: Array, n_rows: int, rng: np.random.Generator) -> None:
+        self.n, self._rng = len(u), rng
         self.axes, self.levels = np.arange(self.n), u.copy()
         self.changes = np.zeros((self.n, n_rows))
         self._scale, self._prices = np.ones(n_rows), np.eye(n_rows)[0]
@@ -43,13 +44,16 @@ class AxisTable:
         """A good choice for the values `base` + changes: a multiple-choice knapsack problem."""
         self._set_prices(base)
         costs = self._reduced(self.changes)
-        relaxed = np.array(
-            [np.where(self.axes == j, costs, np.inf).argmin() for j in range(self.n)]
+        scatter = (
+            self._gap(base, incumbent)
+            / np.sqrt(self.n)
+            * self._rng.random((TABLE.tries, len(costs)))
         )
-        ends = [self._exchange(base, choice, costs) for choice in (incumbent, relaxed)]
+        relaxed = [self._cheapest(costs + extra) for extra in scatter]
+        ends = [self._exchange(base, choice, costs) for choice in (incumbent, *relaxed)]
         return min(ends, key=lambda choice: self._merit(base + self.change(choice)))
 
-    def splits(self, choice: Array, per_axis: int) -> tuple[Array, Array]:
+    def splits(self, base: Array, choice: Array, per_axis: int) -> tuple[Array, Array]:
         """New (axes, levels): the middles of the gaps that may hold a better entry than `choice`.
 
         At best, a gap has a level with the lower of its two ends' values in every row.
@@ -61,10 +65,23 @@ class AxisTable:
         is_beside = (left == choice[axes]) | (right == choice[axes])
         differs = (self.changes[left] != self.changes[right]).any(1)
         is_open = (axes == self.axes[right]) & (widths > TABLE.narrowest) & differs
-        is_open &= is_beside | (hopes < self._reduced(self.changes[choice])[axes])
+        costs = self._reduced(self.changes)
+        is_open &= is_beside | (
+            hopes - costs[self._cheapest(costs)][axes] < self._gap(base, choice)
+        )
         ranked = np.flatnonzero(is_open)[np.argsort(hopes[is_open], kind="stable")]
         chosen = np.concatenate([ranked[axes[ranked] == j][:per_axis] for j in range(self.n)])
         return axes[chosen], self.levels[left[chosen]] + widths[chosen] / 2
+
+    def _cheapest(self, costs: Array) -> Array:
+        order = np.lexsort((costs, self.axes))
+        return order[np.searchsorted(self.axes[order], np.arange(self.n))]
+
+    def _gap(self, base: Array, choice: Array) -> float:
+        """By how much f is above the linear relaxation's bound, in the units of the Lagrangian."""
+        costs = self._reduced(self.changes)
+        bound = costs[self._cheapest(costs)].sum() + base[1:] @ self._prices[1:]
+        return max(self.change(choice)[0] * self._prices[0] - bound, 0.0)
 
     def _reduced(self, changes: Array) -> Array:
         """The change in the Lagrangian, infinite for a failed point."""
@@ -95,8 +112,7 @@ class AxisTable:
 
     def _exchange(self, base: Array, choice: Array, costs: Array) -> Array:
         """Change the best one or two entries of the choice, for as long as that pays."""
-        least = np.full(self.n, np.inf)
-        np.minimum.at(least, self.axes, costs)
+        least = costs[self._cheapest(costs)]
         works = np.flatnonzero(np.isfinite(self.changes).all(1))
         # Of the levels on one step, the first stands for all.
         entries = np.column_stack([self.axes, self.changes])[works]

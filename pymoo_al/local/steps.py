@@ -60,7 +60,10 @@ class StepSearch:
         """True if the table has been refined to the end, and all its predictions have held."""
         box, base = self._box, self._best
         u = box.to_unit(base.x)
-        table, choice = AxisTable(u, len(self._rows(base.values))), np.arange(box.n)
+        table, choice = (
+            AxisTable(u, len(self._rows(base.values)), self._context.rng),
+            np.arange(box.n),
+        )
         strata = (np.arange(n_levels) + self._context.rng.random((box.n, 1))) / (n_levels - 1)
         low, high = np.maximum(u - radius, 0)[:, None], np.minimum(u + radius, 1)[:, None]
         levels = np.clip(low + (strata - 0.5 / (n_levels - 1)) * (high - low), 0, 1).ravel()
@@ -78,7 +81,7 @@ class StepSearch:
             if not has_held:
                 return False
             n_held += np.count_nonzero(choice >= box.n) > 1
-            axes, levels = table.splits(choice, STEPS.splits)
+            axes, levels = table.splits(self._rows(base.values), choice, STEPS.splits)
             if not len(axes) or (count and not n_held):
                 break
         return n_held > 1 and not len(self._band)
@@ -98,7 +101,7 @@ class StepSearch:
                 break
             choice = table.solve(base + np.maximum(error, 0), choice)
         # The variables interact, so the moves are made one after another, and kept if they pay.
-        for j in own[first != own][np.argsort(table.changes[first[first != own], 0])]:
+        for j in sorted(own[first != own].tolist(), key=lambda j: table.changes[first[j], 0]):
             u = self._box.to_unit(self._best.x)
             u[j] = table.levels[first[j]]
             self._keep_best(*(yield from self._box.evaluate(u[None])))
