@@ -203,8 +203,6 @@ class Scheduler:
             c.delayed_ratio if self._is_delayed else c.first_ratio
         ) + self._fruitless / patience
         most = c.max_ratio_base + c.max_ratio_per_variable * min(n_var, c.max_variables)
-        if self.settling.is_stuck:
-            ratio = most
         spent = min(max(self.settling.repetition() - 1, 0), 1)
         return min(max(ratio, 0), most) + c.spent_ratio * spent
 

@@ -116,11 +116,6 @@ class Settling:
         needed += c.searches_per_basin * n_basins
         return (self._archive.n_ends - self._ends_at_gain) / needed
 
-    @property
-    def is_stuck(self) -> bool:
-        """Whether searches keep stalling beside the best point: only the population can do more."""
-        return len(self._errors) >= SETTLING.quiet_ends and not self.is_confirmed
-
     def _agreement(self) -> float:
         """1 once the searches mostly end in known basins, and much effort has gained nothing."""
         c, n_ends, n_basins = SETTLING, self._archive.n_ends, len(self._archive.basins)
