@@ -36,8 +36,8 @@ class UnitBox:
         low, high = space.xl, space.xu
         if half_width is not None:
             low, high = space.clip(np.array([x - half_width, x + half_width]))
-        self.low, self._high = low[movable], high[movable]
-        self.width = self._high - self.low
+        self.low, self.high = low[movable], high[movable]
+        self.width = self.high - self.low
         self._origin = self.to_unit(x)
         self.hidden = HalfSpaces.none(self.n)
 
@@ -52,7 +52,7 @@ class UnitBox:
 
     def to_user(self, U: Array) -> Array:
         """Admitted points (q, n_var) for unit points (q, n)."""
-        moved = np.where(U >= 1, self._high, self.low + U * self.width)
+        moved = np.where(U >= 1, self.high, self.low + U * self.width)
         # The round trip through the unit box must not turn the start into a new point.
         moved = np.where(self._origin == U, self.anchor[self.movable], moved)
         if self.n < len(self.anchor):

@@ -12,9 +12,10 @@ from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.jacobian import JacobianModel
 from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.report import final_report
+from pymoo_al.local.sqp.rescaling import Descent, Rescaling, Watch
 from pymoo_al.local.sqp.safeguards import default_safeguards
 from pymoo_al.local.sqp.skipped import unskip
-from pymoo_al.local.sqp.state import State, Status
+from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.differences import jacobian
 from pymoo_al.numerics.scaling import UnitBox
@@ -27,7 +28,6 @@ class Constants:
 
 
 SEARCHER = Constants()
-ZOOM = 1e-4
 
 
 class SQPSearcher(Searcher):
@@ -42,10 +42,28 @@ class SQPSearcher(Searcher):
         self.parts = Parts(default_safeguards(), EntryModels())
         self._held, self._has_gradients = b"", False
         self._best_hessian: Array | None = None
+        self._rescaling = Rescaling(context, self._descend_afresh)
 
     def search(
         self, x: Array, merit: Merit, radius: float, monitor: Monitor | None = None
     ) -> Search[Found | None]:
+        rescaling, half_width = self._rescaling, self._rescaling.half_width
+        if half_width is None or (scaled := rescaling.scaled_start(x)) is None:
+            descent = yield from self._descend_in_bounds(x, radius, monitor)
+        elif np.isnan((values := (yield scaled[None])[0])[0]):
+            return None
+        else:
+            descent = yield from rescaling.descend(Point(scaled, values), half_width, monitor)
+        if not isinstance(descent, Descent):
+            return descent
+        found = yield from rescaling.after(descent, monitor)
+        yield from self.document_best()
+        return found
+
+    def _descend_in_bounds(
+        self, x: Array, radius: float, monitor: Monitor | None
+    ) -> Search[Descent | Found | None]:
+        """Only a `Found` if no variable can move, and None if x fails."""
         box = UnitBox(self.context, x)
         held = box.movable.tobytes() + np.delete(x, box.movable).tobytes()
         if held != self._held:  # the entry models hold for one value of the discrete variables
@@ -66,14 +84,22 @@ class SQPSearcher(Searcher):
         state = self._warm.first_state(box, start, radius)
         # A start near a minimum takes over the best one's curvature.
         B = self._best_hessian if radius < 1 else None
-        found, status, B = yield from self._descend(state, parts, jacobians, monitor, B)
-        self._warm = self._warm.after(state, status)
+        descent = yield from self._descend(
+            state, parts, jacobians, monitor, self._rescaling.watch(), B
+        )
+        found, self._warm = descent.found, self._warm.after(state, descent.status)
         rank = self.context.constraints.rank(found.point.values)
         if not (found.stalled or found.prediction) and rank <= self.context.best_rank:
-            self._best_hessian = B
-        found = yield from self._zoom_in(found)
-        yield from self.document_best()
-        return found
+            self._best_hessian = descent.hessian
+        return descent
+
+    def _descend_afresh(
+        self, state: State, monitor: Monitor | None, watch: Watch, B: Array | None
+    ) -> Search[Descent]:
+        parts = self.parts._replace(safeguards=default_safeguards(), entry_models=EntryModels())
+        return self._descend(
+            state, parts, parts.jacobian_model(parts.entry_models), monitor, watch, B
+        )
 
     def _descend(
         self,
@@ -81,9 +107,20 @@ class SQPSearcher(Searcher):
         parts: Parts,
         jacobians: JacobianModel,
         monitor: Monitor | None,
-        B: Array | None = None,
-    ) -> Search[tuple[Found, Status, Array]]:
-        sqp, n = SQP(state, parts, jacobians, self._tolerance, monitor), state.box.n
+        watch: Watch | None,
+        B: Array | None,
+    ) -> Search[Descent]:
+        is_interrupted = False
+
+        def should_stop(so_far: Found) -> bool:
+            nonlocal is_interrupted
+            if monitor and monitor(so_far):
+                return True
+            is_interrupted = bool(watch and watch(state, sqp.hessian.matrix))
+            return is_interrupted
+
+        sqp: SQP = SQP(state, parts, jacobians, self._tolerance, should_stop)
+        n = state.box.n
         limit = (
             self._max_iterations or SEARCHER.iterations_base + SEARCHER.iterations_per_variable * n
         )
@@ -91,27 +128,10 @@ class SQPSearcher(Searcher):
         if state.jacobian.verified:
             J = state.box.user_jacobian(state.jacobian.matrix)
             self.context.offer_jacobian(state.iterate.point.x, J)
-        return final_report(state, sqp.trials, status), status, sqp.hessian.matrix
-
-    def _zoom_in(self, found: Found) -> Search[Found]:
-        """Bounds such as ±1e9 stand for none, and leave steps and tolerances far too coarse."""
-        context, space, warm = self.context, self.context.space, self._warm
-        reach = space.width
-        for _ in range(3):
-            x, rank = found.point.x, context.constraints.rank(found.point.values)
-            speck = np.abs(x) < ZOOM * reach
-            is_coarse = rank[0] > 0 or warm.largest_slope > 1e4 * abs(rank[1])
-            if found.prediction or rank > context.best_rank or not (speck.any() and is_coarse):
-                break
-            reach = np.where(speck, 3 * ZOOM * reach, reach)
-            warm = WarmStart(warm.kinked_rows, warm.steep)
-            state = warm.first_state(UnitBox(context, x, reach), found.point, 1.0)
-            parts = Parts(default_safeguards(), EntryModels())
-            closer, status, _ = yield from self._descend(
-                state, parts, parts.jacobian_model(parts.entry_models), None
-            )
-            found, warm = closer._replace(work=found.work + closer.work), warm.after(state, status)
-        return found
+        found = final_report(state, sqp.trials, status)
+        if is_interrupted:
+            found = found._replace(point=sqp.trials.best, stalled=True, prediction=None)
+        return Descent(found, status, state, sqp.hessian.matrix, is_interrupted)
 
     def document_best(self) -> Search[None]:
         context, best, noise = self.context, self.context.best, self._warm.noise
@@ -121,6 +141,6 @@ class SQPSearcher(Searcher):
             or holds_at(context.space, context.jacobian, best.x)
         ):
             return
-        box = UnitBox(context, best.x)
+        box = UnitBox(context, best.x, self._rescaling.half_width)
         J = yield from jacobian(box, best, np.full(box.n, noise.step) if noise else None)
         context.offer_jacobian(best.x, box.user_jacobian(J))
