@@ -33,7 +33,7 @@ class HookeJeeves(LocalSearch):
         check_number("min_step", self.min_step, below=self.step)
 
     def search(self, context: Context, start: Point, merit: Merit) -> Search[Point]:
-        axes = np.eye(len(start.x))[UnitBox(context, start.x).movable]
+        axes = UnitBox(context, start.x).movable
 
         def visit(x: np.ndarray) -> Search[Point]:
             X = context.admit(x[None])
@@ -43,7 +43,9 @@ class HookeJeeves(LocalSearch):
             least = merit(centre.values)
             for axis in axes:
                 for sign in (1, -1):
-                    trial = yield from visit(centre.x + sign * step * axis)
+                    x = centre.x.copy()
+                    x[axis] += sign * step
+                    trial = yield from visit(x)
                     if (value := merit(trial.values)) < least:
                         centre, least = trial, value
                         break

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.numerics.scaling import UnitBox
+from pymoo_al.numerics.scaling import UnitBox, axis_moves
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def probe(box: UnitBox, point: Point, moves: Array) -> Search[tuple[Array, Array
 
 def differences(box: UnitBox, point: Point, columns: Array, steps: Array) -> Search[Array]:
     """Some columns of the Jacobian, by one-sided steps. One that can't be measured is zero."""
-    made, changes = yield from probe(box, point, np.diag(steps)[columns])
+    made, changes = yield from probe(box, point, axis_moves(steps, columns))
     return finite(changes.T / made[np.arange(len(columns)), columns])
 
 

@@ -14,6 +14,7 @@ from pymoo_al.numerics.half_spaces import HalfSpaces
 class Constants:
     repair_probe: float = 1e-6  # share of the box: a step that shows whether a repair undoes it
     repair_kept: float = 0.1  # a variable is held if less than this share of that step survives
+    repair_block: int = 256  # variables that are tried in one call, so that memory is linear in n
 
 
 SCALING = Constants()
@@ -78,11 +79,24 @@ def _movable(context: Context, x: Array) -> Array:
     movable = np.flatnonzero((space.width > 0) & ~space.discrete)
     if context.repair is None or not len(movable):
         return movable
-    steps = SCALING.repair_probe * np.diag(space.width)[movable]
+    blocks = np.split(movable, range(SCALING.repair_block, len(movable), SCALING.repair_block))
+    return np.concatenate([_unrepaired(context, x, block) for block in blocks])
+
+
+def _unrepaired(context: Context, x: Array, columns: Array) -> Array:
+    """The columns in which a small step survives the repair."""
+    lengths = SCALING.repair_probe * context.space.width
+    steps = axis_moves(lengths, columns)
     after = context.admit(np.vstack([x + steps, x - steps])) - x
-    moved = after.reshape(2, len(movable), -1)[:, np.arange(len(movable)), movable]
-    least = SCALING.repair_kept * SCALING.repair_probe * space.width[movable]
-    return movable[(np.abs(moved) > least).any(0)]
+    moved = after.reshape(2, len(columns), -1)[:, np.arange(len(columns)), columns]
+    return columns[(np.abs(moved) > SCALING.repair_kept * lengths[columns]).any(0)]
+
+
+def axis_moves(lengths: Array, columns: Array) -> Array:
+    """Those rows (q, n) of the diagonal matrix of `lengths` (n,), without the others."""
+    moves = np.zeros((len(columns), len(lengths)))
+    moves[np.arange(len(columns)), columns] = lengths[columns]
+    return moves
 
 
 def row_norms(J: Array) -> Array:
