@@ -9,6 +9,8 @@ from pymoo_al.core.arrays import Array
 BAND_SHARE = 0.999  # searches aim this far into the equality tolerance, to stay inside it
 MARGIN_SHARE = 0.99  # of that tolerance: margins from both sides must leave a gap between them
 
+SAFE_TO_SUM = 1e290  # no sum of fewer than 1e18 such numbers overflows
+
 Rank = tuple[float, float]  # (violation, f): the smaller is the better point
 WORST: Rank = (np.inf, np.inf)
 
@@ -80,8 +82,10 @@ class Constraints:
 
     def best(self, V: Array) -> tuple[int, Rank]:
         """The best row and its rank: least violation first, then least f."""
+        if len(V) == 1 and np.abs(V).max() <= SAFE_TO_SUM:
+            return 0, (float(self.excess(V).sum()), float(V[0, 0]))
         violation = self.violation(V)
-        row = int(np.lexsort((V[:, 0], violation))[0]) if len(V) > 1 else 0
+        row = int(np.lexsort((V[:, 0], violation))[0])
         return row, (float(violation[row]), float(V[row, 0])) if violation[row] < np.inf else WORST
 
     def rank(self, values: Array) -> Rank:

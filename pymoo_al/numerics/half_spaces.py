@@ -13,6 +13,8 @@ class Constants:
     parallel: float = 1e-6  # 1 - cosine between two measurements of one plane
     rounding: float = 1e-12  # a point this far behind a plane is still on it
     active: float = 1e-7  # a point this near in front of a plane touches it
+    max_base: int = 10
+    max_per_variable: int = 2
 
 
 PLANES = Constants()
@@ -32,6 +34,11 @@ class HalfSpaces(NamedTuple):
 
     def __bool__(self) -> bool:
         return len(self.normals) > 0
+
+    @property
+    def is_full(self) -> bool:
+        """A descent measures a few planes for each one that can be active, and no more."""
+        return self.n_measured > PLANES.max_base + PLANES.max_per_variable * self.normals.shape[1]
 
     def only(self, kept: Array) -> "HalfSpaces":
         return HalfSpaces(self.normals[kept], self.anchors[kept], self.rows[kept], self.n_measured)
@@ -54,6 +61,16 @@ class HalfSpaces(NamedTuple):
     def active(self, u: Array) -> Array:
         """The normals of the planes that u touches."""
         return self.normals[self.values(u) > -PLANES.active] if self else self.normals
+
+    def clear_of(self, u: Array) -> "HalfSpaces":
+        """Planes that would shut u out are moved out to it."""
+        shifts = np.maximum(self.values(u), 0)[:, None] * self.normals
+        return self._replace(anchors=self.anchors + shifts)
+
+    def without_passed(self, u: Array, passes: Array) -> "HalfSpaces":
+        """Less the planes that u lies behind although it passes their rows (k,)."""
+        wrong = (self.rows > 0) & (self.values(u) > PLANES.active) & passes[self.rows]
+        return self.only(~wrong) if wrong.any() else self
 
     def without_stale(self, u: Array, distance: float) -> "HalfSpaces":
         """Less the planes that u touches further than `distance` from where they were measured.

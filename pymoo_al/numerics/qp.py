@@ -7,7 +7,6 @@ import daqp
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.numerics.scaling import TINY
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,6 @@ class Constants:
     iterations_per_variable: int = 20  # each may enter and leave the active set several times
     damping: float = 1e-9  # on |d|², to make the step of least violation unique
     max_violation: float = 1e3  # widths of the box; more would only swamp the other rows
-    max_weight: float = 1e4  # of one row against another, within what the damping can resolve
     max_soft_rows: int = 1500  # least squares takes the square of this in memory
     minimax_weight: float = 1e3  # on the largest violation, against |d|²
     # Relaxed rows get this much room, and more if rounding still makes them inconsistent.
@@ -170,9 +168,7 @@ def least_violation(region: Polyhedron, damping: float = QP.damping) -> Array:
     if model.setup(np.eye(n), np.zeros(n), region.A, upper, lower, sense)[0] < 0:
         return _least_largest_violation(region)
     # Unless it is given weights, DAQP scales each row to length 1.
-    squares = (region.A**2).sum(1)
-    excess = np.maximum(squares, TINY) / np.clip(squares, 1 / QP.max_weight, QP.max_weight)
-    softness = damping * np.concatenate([np.ones(n), excess])
+    softness = np.full(n + p, damping)
     model.soft_weights(rho_l=softness, rho_u=softness)
     step, _, flag, _ = model.solve()
     if flag <= 0 or not np.isfinite(step).all():

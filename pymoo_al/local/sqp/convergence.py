@@ -23,8 +23,7 @@ class Constants:
     # Restoration is at a local minimum of the violation if, well inside the radius,
     inside_radius: float = 0.5
     least_restored: float = 0.002  # it predicts less than this share of the violation,
-    slow_restored: float = 0.99  # or if steps keep leaving more than this share,
-    max_slow_steps: int = 8  # this often in a row
+    max_slow_steps: int = 8  # or after this many slow steps in a row
     ascent: float = 1e-6  # of f's scale: a predicted rise beyond this shows an ill-conditioned B
     ascent_noise: float = 10.0  # standard deviations: margins against noise also predict a rise
 
@@ -55,8 +54,12 @@ def _is_met(state: State, direction: Direction, least: float) -> bool:
         is_inside = length < c.inside_radius * state.radius
         is_stationary = is_inside and reduction < c.least_restored * direction.merit_now
         return is_stationary or state.n_slow_steps > c.max_slow_steps
-    is_feasible = (state.iterate.v[1:] <= c.noise_slack * state.noise_level[1:]).all()
-    return bool(is_feasible and (reduction < least or length < c.least_step))
+    return bool((reduction < least or length < c.least_step) and is_feasible(state))
+
+
+def is_feasible(state: State) -> bool:
+    """Within the noise, and with the flags left out."""
+    return bool((state.iterate.v[1:] <= CONVERGENCE.noise_slack * state.noise_level[1:]).all())
 
 
 def is_ascent(state: State, direction: Direction) -> bool:

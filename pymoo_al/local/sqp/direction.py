@@ -20,7 +20,7 @@ class Constants:
     noise_margin: float = 1.5  # standard deviations that a step keeps inside a constraint
     # Cuts and planes hide their curvature. A step keeps off them as if it were this,
     hidden_curvature: float = 2.0
-    least_depth: float = 0.02
+    least_depth: float = 0.02  # of its length more, where the gradients themselves are rough
     max_depth: float = 0.1  # and by at most this share of its length
 
 

@@ -58,6 +58,12 @@ class DampedBFGS:
         self.matrix = convexified(H, normals, least)
 
 
+def active_normals(J: Array, norms: Array, weights: Array, u: Array) -> Array:
+    """(a, n): the unit normals of the constraints with a weight, and of the bounds that u is on."""
+    active = np.append(False, weights[1:] != 0)
+    return np.vstack([J[active] / norms[active, None], np.eye(len(u))[(u <= 0) | (u >= 1)]])
+
+
 def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     """A damped update, after Oren and Luenberger's self-scaling, which forgets a steep start."""
     Bs = B @ step

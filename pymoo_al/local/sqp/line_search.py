@@ -45,6 +45,11 @@ class LineSearchResult(NamedTuple):
     step_length: float = 0.0  # the share of the direction that was taken
     rejected: Point | None = None  # the nearest point that was no good
     rejected_length: float = 0.0  # its distance, in the maximum norm
+    met_flag: bool = False  # it fails a flag that the iterate passes
+
+    @property
+    def is_whole(self) -> bool:
+        return self.step_length > LINE_SEARCH.full_step
 
     @property
     def met_failure(self) -> bool:
@@ -64,8 +69,8 @@ def line_search(
     while trials_left > 0 and predicted > 0:
         trial = yield from evaluate(u + step_length * direction.step)
         if len(state.flags) and len(state.flags_lost(trial.values)):
-            rejected = trial
-            break
+            distance = np.abs(state.box.to_unit(trial.x) - u).max()
+            return LineSearchResult(None, 0.0, trial, distance, met_flag=True)
         v = state.one_sided(trial.values)
         merit = direction.merit(v)
         wanted = before - c.armijo * step_length * predicted + merit_error

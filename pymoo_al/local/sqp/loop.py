@@ -10,20 +10,20 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.base import Monitor
-from pymoo_al.local.sqp import recovery
+from pymoo_al.local.sqp import recovery, trust_region
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasible_point
-from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel
+from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
-from pymoo_al.local.sqp.line_search import LINE_SEARCH, LineSearchResult, line_search
+from pymoo_al.local.sqp.line_search import LineSearchResult, line_search
 from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
-from pymoo_al.local.sqp.report import log_iteration, logger, predicted_minimum, progress_report
-from pymoo_al.local.sqp.restoration import next_damping
+from pymoo_al.local.sqp.report import log_event, log_iteration, predicted_minimum, progress_report
+from pymoo_al.local.sqp.restoration import is_slow, next_damping
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
-from pymoo_al.local.sqp.skipped import SKIPPED, unskip
-from pymoo_al.local.sqp.state import Iterate, State, Status, Trials
+from pymoo_al.local.sqp.skipped import SKIPPED, is_skipped, unskip
+from pymoo_al.local.sqp.state import Iterate, Jacobian, State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem, SolverFactory
 from pymoo_al.numerics.qp import ActiveSetSolver, Breakdown
 from pymoo_al.numerics.scaling import TINY, row_norms
@@ -37,7 +37,6 @@ class Constants:
     measure_below: float = 0.3  # the Jacobian is measured and not updated,
     verify_below: float = 0.03  # and no entry model is trusted
     curvature_scale: float = 1e-3  # of B's diagonal: f's scale where its slope vanishes
-    length_memory: float = 0.5  # the factor by which `recent_length` fades in an iteration
 
 
 LOOP = Constants()
@@ -75,8 +74,7 @@ class SQP:
         yield from self._measure()
         if is_first:
             yield from self._consult(Safeguard.at_start)
-        state.radius = radius
-        self._restart(first_hessian)
+        self._restart(radius, B=first_hessian)
         status = None
         try:
             while status is None:
@@ -92,156 +90,141 @@ class SQP:
         return status
 
     def _iterate(self) -> Search[Status | None]:
-        state = self.state
-        if action := (yield from self._consult(Safeguard.before_step, self.trials)):
+        """Find a direction, search along it, and either move or find out why that failed."""
+        state, trials = self.state, self.trials
+        if action := (yield from self._consult(Safeguard.before_step, trials)):
             return action.status
-        try:
-            direction = self._direction()
-        except Breakdown:
-            if not self.hessian.n_updates:
-                raise
-            return (yield from self._apply(Action("the QP solver failed", restart=True)))
-        if state.damping and not direction.damping:
-            self._end_damping()
+        if (direction := self._direction()) is None:
             return None
-        if is_ascent(state, direction) and self.hessian.n_updates:
-            return (yield from self._apply(Action("ascent direction", restart=True, radius=1.0)))
         merit_error, least, is_done = assess(state, direction, self._tolerance)
         state.prediction = predicted_minimum(state, direction, self.hessian.n_updates > 0, is_done)
-        if self._monitor and self._monitor(progress_report(state, self.trials)):
+        if self._monitor and self._monitor(progress_report(state, trials)):
             return Status.CUT_OFF
         search = LineSearchResult()
         if not is_done:
             search = yield from line_search(state, direction, self._evaluate, merit_error)
         log_iteration(state, direction, search)
+
         if search.accepted is not None:
             return (yield from self._accept(direction, search, search.accepted))
-        if search.rejected is not None and len(state.flags_lost(search.rejected.values)):
-            return (yield from self._fail(direction, search))
-        if not (state.jacobian.verified or search.met_failure):
+        if not (state.jacobian.verified or search.met_failure or search.met_flag):
             verify = state.jacobian.fresh or is_done
             action = Action("the Jacobian is measured", remeasure=True, verify=verify)
             return (yield from self._apply(action))
-        if direction.is_restoration:
-            return Status.INFEASIBLE if is_done else (yield from self._fail(direction, search))
-        if is_done or direction.predicted_reduction < CONVERGENCE.unreachable * least:
+        if direction.is_restoration and is_done:
+            return Status.INFEASIBLE
+        is_negligible = direction.predicted_reduction < CONVERGENCE.unreachable * least
+        if is_done or (is_negligible and not (direction.is_restoration or search.met_flag)):
             return (yield from self._converge(direction, CONVERGENCE.immaterial * least))
         return (yield from self._fail(direction, search))
 
-    def _direction(self) -> Direction:
-        state, hessian = self.state, self.hessian
-        J, u = state.jacobian.matrix, state.iterate.u
-        norms = row_norms(J)
+    def _direction(self) -> Direction | None:
+        """None if the Hessian model had to be restarted instead."""
+        state, hessian, J = self.state, self.hessian, self.state.jacobian.matrix
+        norms, weights = row_norms(J), state.lagrangian_weights(state.multipliers)
         curvature = min(float(hessian.matrix.diagonal().mean()), state.largest_slope)
         state.f_scale = max(norms[0] * J[0].any(), LOOP.curvature_scale * curvature, TINY)
-        weights = state.lagrangian_weights(state.multipliers)
         if state.jacobian.quadratic[weights != 0].all():
-            active = np.append(False, weights[1:] != 0)
-            bounds = np.eye(len(u))[(u <= 0) | (u >= 1)]
-            normals = np.vstack([J[active] / norms[active, None], bounds])
+            normals = active_normals(J, norms, weights, state.iterate.u)
             hessian.offer_exact(self._parts.entry_models.hessian(weights), normals, state.f_scale)
-        subproblems = partial(
+        for_radius = partial(
             QuadraticSubproblem, state, norms, hessian.matrix, self._parts.qp_solver
         )
-        direction = find_direction(state, subproblems, self._predictor)
-        if direction.merit_weights is not None:
-            state.merit_weights = direction.merit_weights
-        return direction
+        try:
+            direction = find_direction(state, for_radius, self._predictor)
+        except Breakdown:
+            if not hessian.n_updates:
+                raise
+            self._restart(state.radius, "the QP solver failed")
+            return None
+        if state.damping and not direction.damping:
+            self._end_damping()
+        elif is_ascent(state, direction) and hessian.n_updates:
+            self._restart(1.0, "ascent direction")
+        else:
+            if direction.merit_weights is not None:
+                state.merit_weights = direction.merit_weights
+            return direction
+        return None
 
     def _evaluate(self, u: Array) -> Search[Point]:
-        yield from self.jacobians.prefetch(self.state, u)
-        point, state = (yield from self.trials.evaluate(u)), self.state
-        if (
-            np.isnan(point.values[0])
-            and not np.isnan(state.box.context.reported(point.x[None])).all()
-        ):
-            point = yield from unskip(state.box, point, state.jacobian.matrix)
+        state = self.state
+        yield from self.jacobians.prefetch(state, u)
+        point = yield from self.trials.evaluate(u)
+        if is_skipped(state.box, point):
             state.clearance = SKIPPED.clearance
-            self.trials.note(point)
+            self.trials.note(point := (yield from unskip(state.box, point, state.jacobian.matrix)))
         return point
 
     def _accept(
         self, direction: Direction, search: LineSearchResult, point: Point
     ) -> Search[Status | None]:
         """Move, and bring the multipliers, the radius and the models up to date."""
-        state, step_length = self.state, search.step_length
-        old, old_jacobian = state.iterate, state.jacobian
+        state, trials, old = self.state, self.trials, self.state.iterate
         self._move_to(point)
-        new = state.iterate
-        if step_length > LOOP.short_below and (
-            action := (
-                yield from self._consult(Safeguard.after_long_step, self.trials, direction, old)
-            )
+        is_long, new = search.step_length > LOOP.short_below, state.iterate
+        if is_long and (
+            yield from self._consult(Safeguard.after_long_step, trials, direction, old)
         ):
-            return action.status
-        step = new.u - old.u
-        state.multipliers = state.multipliers + step_length * (
-            direction.multipliers - state.multipliers
-        )
-        radius = np.abs(step).max() * state.rules.radius_factor
-        is_whole = step_length > LINE_SEARCH.full_step
-        state.radius = min(1.0, max(state.radius, radius) if is_whole else radius)
-        if direction.damping:
-            state.damping, state.radius = next_damping(direction, new.v, is_whole), 1.0
-        left = CONVERGENCE.slow_restored * direction.merit_now
-        is_slow = direction.is_restoration and direction.merit(new.v) > left
-        state.n_slow_steps = state.n_slow_steps + 1 if is_slow else 0
-
-        weights = state.lagrangian_weights(direction.multipliers)
-        spent = state.box.context.spent
-        if step_length < LOOP.measure_below:
-            state.jacobian = yield from self.jacobians.measure(
-                state, step_length < LOOP.verify_below
-            )
-        else:
-            state.jacobian = yield from self.jacobians.update(state, old, weights[1:] != 0)
-        state.jacobian_cost = state.box.context.spent - spent
-        yield from self._announce_jacobian(step_length < LOOP.kink_below)
-        J, old_J = state.jacobian.matrix, old_jacobian.matrix
-        self._predictor.learn(direction, step, new.v - old.v, J_change := J - old_J)
-        weights[state.bundle.crossed(step, point.values - old.point.values, old_J, J)] = 0
-        if state.jacobian.given or np.abs(step).max() > PREDICTOR.least_step:
-            measured = old_jacobian if state.jacobian.fresh else state.jacobian
-            self.hessian.update(step, weights @ J_change, measured.directions)
-
+            return None
+        change = direction.multipliers - state.multipliers
+        state.multipliers = state.multipliers + search.step_length * change
+        state.radius = trust_region.next_radius(state, new.u - old.u, search.is_whole)
+        state.recent_length = trust_region.recent_length(state, direction.length)
+        state.n_slow_steps = state.n_slow_steps + 1 if is_slow(direction, new.v) else 0
+        yield from self._update_models(direction, old, search.step_length)
         state.n_failures = 0
-        state.recent_length = max(direction.length, LOOP.length_memory * state.recent_length)
-        if direction.damping and not state.damping:
-            self._end_damping()
-        if not direction.is_restoration and is_projection_due(state, direction):
-            is_feasible = yield from keep_feasible_point(state, self.trials)
-            state.projection_interval *= 1 if is_feasible else 2
+        if direction.damping:
+            state.damping, state.radius = next_damping(direction, new.v, search.is_whole), 1.0
+            if not state.damping:
+                self._end_damping()
+        elif not direction.is_restoration and is_projection_due(state, direction):
+            state.projection_interval *= 1 if (yield from keep_feasible_point(state, trials)) else 2
             state.projected_at = state.box.context.spent
-        if search.rejected is None or step_length > LOOP.short_below:
+        if is_long or search.rejected is None:
             return None
         state.n_short_steps += 1
-        action = yield from self._consult(
-            Safeguard.after_short_step, self.trials, direction, search
-        )
+        action = yield from self._consult(Safeguard.after_short_step, trials, direction, search)
         return action and action.status
+
+    def _update_models(
+        self, direction: Direction, old: Iterate, step_length: float
+    ) -> Search[None]:
+        state, new, before = self.state, self.state.iterate, self.state.jacobian
+        weights, step = state.lagrangian_weights(direction.multipliers), new.u - old.u
+        if step_length < LOOP.measure_below:
+            jacobian = self.jacobians.measure(state, step_length < LOOP.verify_below)
+        else:
+            jacobian = self.jacobians.update(state, old, weights[1:] != 0)
+        yield from self._take_jacobian(jacobian, step_length < LOOP.kink_below)
+        J, change = state.jacobian.matrix, new.point.values - old.point.values
+        self._predictor.learn(direction, step, new.v - old.v, J_change := J - before.matrix)
+        weights[state.bundle.crossed(step, change, before.matrix, J)] = 0  # a kink is no curvature
+        if state.jacobian.given or np.abs(step).max() > PREDICTOR.least_step:
+            measured = before if state.jacobian.fresh else state.jacobian
+            self.hessian.update(step, weights @ J_change, measured.directions)
 
     def _fail(self, direction: Direction, search: LineSearchResult) -> Search[Status | None]:
         state = self.state
         if search.rejected is None:
             return Status.STALLED
         state.n_failures += 1
-        state.recent_length = max(direction.length, LOOP.length_memory * state.recent_length)
-        if action := (
-            yield from self._consult(Safeguard.after_failure, self.trials, direction, search)
-        ):
-            return action.status
-        return (
-            yield from self._apply((yield from recovery.after_failure(state, direction, search)))
-        )
+        state.recent_length = trust_region.recent_length(state, direction.length)
+        action = yield from self._consult(Safeguard.after_failure, self.trials, direction, search)
+        if action is None:
+            action = yield from recovery.after_failure(state, direction, search)
+            yield from self._apply(action)
+        return action.status
 
     def _converge(self, direction: Direction, tolerance: float) -> Search[Status | None]:
-        if action := (
-            yield from self._consult(Safeguard.at_convergence, self.trials, direction, tolerance)
-        ):
-            return action.status
-        B = self.hessian.matrix
-        action = yield from recovery.at_convergence(self.state, direction, tolerance, B)
-        return (yield from self._apply(action))
+        action = yield from self._consult(
+            Safeguard.at_convergence, self.trials, direction, tolerance
+        )
+        if action is None:
+            B = self.hessian.matrix
+            action = yield from recovery.at_convergence(self.state, direction, tolerance, B)
+            yield from self._apply(action)
+        return action.status
 
     def _consult(self, hook: Callable[..., Response], *event: Any) -> Response:
         """Tell the safeguards in turn, until one acts. Returns the action, which is applied."""
@@ -252,15 +235,8 @@ class SQP:
                     return action
         return None
 
-    def _announce_jacobian(self, was_shortened: bool = False) -> Search[None]:
-        for safeguard in self._parts.safeguards:
-            response = safeguard.after_jacobian(self.state, self.trials, was_shortened)
-            if action := (yield from response):
-                yield from self._apply(action)
-
     def _apply(self, action: Action) -> Search[Status | None]:
-        if action.reason:
-            logger.debug("SQP %d: %s", self.state.n_iterations, action.reason)
+        log_event(self.state, action.reason)
         for name in STATE_FIELDS:
             if (value := getattr(action, name)) is not None:
                 setattr(self.state, name, value)
@@ -269,29 +245,34 @@ class SQP:
         if action.remeasure:
             yield from self._measure(action.verify)
         if action.restart:
-            self._restart()
+            self._restart(self.state.radius)
         return action.status
 
     def _measure(self, verify: bool = False) -> Search[None]:
-        spent = self.state.box.context.spent
-        self.state.jacobian = yield from self.jacobians.measure(self.state, verify)
-        self.state.jacobian_cost = self.state.box.context.spent - spent
-        yield from self._announce_jacobian()
+        return self._take_jacobian(self.jacobians.measure(self.state, verify), False)
+
+    def _take_jacobian(self, jacobian: Search[Jacobian], was_shortened: bool) -> Search[None]:
+        state, spent = self.state, self.state.box.context.spent
+        state.jacobian = yield from jacobian
+        state.jacobian_cost = state.box.context.spent - spent
+        for safeguard in self._parts.safeguards:
+            if action := (yield from safeguard.after_jacobian(state, self.trials, was_shortened)):
+                yield from self._apply(action)
 
     def _move_to(self, point: Point) -> None:
         state = self.state
         state.iterate = Iterate(point, state.box.to_unit(point.x), state.one_sided(point.values))
 
     def _end_damping(self) -> None:
-        state = self.state
-        state.damping, state.radius = 0.0, min(1.0, 3 * state.recent_length or 1)
-        self._restart()
+        self.state.damping = 0.0
+        self._restart(trust_region.radius_after_damping(self.state), "damped restoration ends")
 
-    def _restart(self, B: Array | None = None) -> None:
+    def _restart(self, radius: float, reason: str = "", B: Array | None = None) -> None:
         """With no `B`, the first one is such that f's slope alone gives a step of the radius."""
         state = self.state
+        log_event(state, reason)
         state.f_scale = state.first_slope = slope = float(row_norms(state.jacobian.matrix[:1])[0])
-        state.largest_slope = max(state.largest_slope, slope)
+        state.radius, state.largest_slope = radius, max(state.largest_slope, slope)
         state.multipliers = state.merit_weights = np.zeros(len(state.multipliers))
-        B = slope / state.radius * np.eye(state.box.n) if B is None else B
+        B = slope / radius * np.eye(state.box.n) if B is None else B
         self.hessian = self._parts.hessian_model(B)

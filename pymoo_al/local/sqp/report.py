@@ -63,6 +63,11 @@ def final_report(state: State, trials: Trials, status: Status) -> Found:
     return report._replace(stalled=not is_minimum, prediction=None)
 
 
+def log_event(state: State, reason: str) -> None:
+    if reason:
+        logger.debug("SQP %d: %s", state.n_iterations, reason)
+
+
 def log_iteration(state: State, direction: Direction, search: LineSearchResult) -> None:
     if not logger.isEnabledFor(logging.DEBUG):
         return

@@ -21,6 +21,7 @@ class Constants:
     relaxation: float = 0.1  # asking for all the fall within reach would leave the step no freedom
     max_multiplier: float = 10.0  # scaled; these are no estimates of the true ones
     negligible: float = 1e-9  # share of the box: such a violation is due to the margins
+    slow: float = 0.99  # a step that leaves more of the violation is slow
     kept_by_depth: float = 0.5  # of the fall, that keeping off the cuts must leave
     # The damping is the violation times a factor (Fan and Yuan), which follows the ratio of the
     first_damping: float = 1.0
@@ -90,6 +91,11 @@ def next_damping(direction: Direction, v: Array, is_whole: bool) -> float:
     if ratio < c.ratios[0]:
         return direction.damping * c.damping_change
     return direction.damping / (c.damping_change if ratio > c.ratios[1] else 1)
+
+
+def is_slow(direction: Direction, v: Array) -> bool:
+    """Whether a step of restoration to the values v has hardly reduced the violation."""
+    return direction.is_restoration and direction.merit(v) > RESTORATION.slow * direction.merit_now
 
 
 def _distance(subproblem: QuadraticSubproblem) -> Callable[[Array], float]:

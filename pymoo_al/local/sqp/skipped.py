@@ -27,6 +27,11 @@ class Constants:
 SKIPPED = Constants()
 
 
+def is_skipped(box: UnitBox, point: Point) -> bool:
+    has_failed = np.isnan(point.values[0])
+    return bool(has_failed and not np.isnan(box.context.reported(point.x[None])).all())
+
+
 def unskip(box: UnitBox, point: Point, J: Array | None = None) -> Search[Point]:
     """A point nearby that has all its values, or else the given one.
 

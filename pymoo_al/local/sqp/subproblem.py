@@ -119,7 +119,9 @@ class QuadraticSubproblem:
                 np.append(0.0, upper)[cuts.rows] / self._cut_weights + cuts.gaps / self._cut_scales
             )
             of_planes = -self._planes - PROJECTION.margin - depth
-            upper = np.concatenate([upper, of_cuts - depth * (cuts.rows > 0), of_planes])
+            upper = np.concatenate(
+                [upper, of_cuts - (depth + PROJECTION.margin) * (cuts.rows > 0), of_planes]
+            )
         return Polyhedron(self._A, lower, upper, self._low, self._high)
 
     def _in_user_units(self, solution: Solution) -> Solution:

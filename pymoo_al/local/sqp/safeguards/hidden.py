@@ -16,9 +16,6 @@ from pymoo_al.numerics.boundary import BOUNDARY, boundary_normal
 @dataclass(frozen=True)
 class Constants:
     short_steps: int = 3  # every so many, the descent may be creeping up to a boundary
-    # A descent measures no more planes than this: a few for each one that can be active.
-    planes_base: int = 10
-    planes_per_variable: int = 2
     noise_factor: float = 30.0  # a jump stands this far above the noise
     retreat: float = 0.1  # of the refused step: from on a plane, all ways would cross it
     probe_distance: float = 0.03  # for the normal, over the distance of the two points
@@ -70,7 +67,7 @@ def _look_for_plane(state: State, trials: Trials, direction: Direction, bad: Poi
         return Action(
             "hidden constraint: steps keep inside the limits", keeps_inside=True, radius=radius
         )
-    if box.hidden.n_measured > HIDDEN.planes_base + HIDDEN.planes_per_variable * box.n:
+    if box.hidden.is_full:
         return None
     way = box.to_unit(bad.x) - u
     misfit = bad.values - good.values - J @ way

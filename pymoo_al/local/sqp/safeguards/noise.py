@@ -20,6 +20,10 @@ class Constants:
 
 
 NOISE_GUARD = Constants()
+NOISE_NOTE = (
+    "The search met noise or rounding. If the problem gives other values each time for one point, "
+    "use noisy=True."
+)
 
 
 class NoiseSafeguard(Safeguard):
@@ -68,6 +72,7 @@ class NoiseSafeguard(Safeguard):
             return None
         if (noise := (yield from estimate_noise(box, point))) is None:
             return None
+        box.context.notes.append(NOISE_NOTE)
         return Action(
             f"noise: differences widen to {noise.step:.1e} of the box",
             noise=noise,
