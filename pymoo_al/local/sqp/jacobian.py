@@ -84,7 +84,7 @@ class DifferenceJacobian:
             verified = bool(quadratic.all() or not known[~quadratic].any())
         else:
             J = yield from diff.jacobian(box, point, steps)
-        if state.keeps_inside or state.clearance:
+        if state.keeps_inside or state.has_met_skips:
             # Between a bound and a failing region there may be no room for a difference.
             J = np.where(J.any(0), J, state.jacobian.matrix)
         if verified and can_model and models and not quadratic.any():

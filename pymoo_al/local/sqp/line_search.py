@@ -93,8 +93,8 @@ def line_search(
         rejected, trials_left = trial, trials_left - 1
         if is_null_step:
             break
-        is_spoilt = excess is None and step_length > c.full_step and (v[1:] > 0).any()
-        is_spoilt = is_spoilt and not direction.damping
+        is_first = excess is None and step_length > c.full_step
+        is_spoilt = is_first and not direction.damping and (v[1:] > 0).any()
         if is_spoilt and (better := (yield from _correct(state, direction, evaluate, v, wanted))):
             return LineSearchResult(better, 1.0)
         last, excess = excess, (merit - before) / step_length + predicted

@@ -71,6 +71,7 @@ class SQP:
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
         state, radius, is_first = self.state, self.state.radius, not self._parts.entry_models
         state.first_f = state.iterate.v[0]
+        self._move_to(state.iterate.point)
         yield from self._measure()
         if is_first:
             yield from self._consult(Safeguard.at_start)
@@ -151,9 +152,11 @@ class SQP:
         state = self.state
         yield from self.jacobians.prefetch(state, u)
         point = yield from self.trials.evaluate(u)
-        if is_skipped(state.box, point):
-            state.clearance = SKIPPED.clearance
-            self.trials.note(point := (yield from unskip(state.box, point, state.jacobian.matrix)))
+        if is_skipped(state, point):
+            if not state.has_met_skips:
+                state.has_met_skips, state.clearance = True, SKIPPED.clearance
+            point = yield from unskip(state.box, point, state.jacobian.matrix, state.clearance)
+            self.trials.note(point)
         return point
 
     def _accept(
@@ -262,6 +265,7 @@ class SQP:
     def _move_to(self, point: Point) -> None:
         state = self.state
         state.iterate = Iterate(point, state.box.to_unit(point.x), state.one_sided(point.values))
+        state.can_violate = state.can_violate | (state.constraints.excess(point.values) > 0)
 
     def _end_damping(self) -> None:
         self.state.damping = 0.0

@@ -52,6 +52,8 @@ def at_convergence(
 ) -> Search[Action]:
     """Stale cuts, a shrunken radius or biased differences can stop a descent short."""
     f, u = state.iterate.v[0], state.iterate.u
+    if state.clearance:
+        return Action("the room for differences is given up", clearance=0.0)
     is_hindered = (
         not state.rules.is_smooth
         or direction.length > RECOVERY.at_radius * state.radius

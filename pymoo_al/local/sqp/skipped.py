@@ -9,8 +9,9 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
+from pymoo_al.local.sqp.state import State
 from pymoo_al.numerics.differences import default_steps, stencil
-from pymoo_al.numerics.projection import linearised, nearest_step
+from pymoo_al.numerics.projection import PROJECTION, linearised, nearest_step
 from pymoo_al.numerics.qp import Breakdown
 from pymoo_al.numerics.scaling import TINY, UnitBox
 
@@ -27,12 +28,17 @@ class Constants:
 SKIPPED = Constants()
 
 
-def is_skipped(box: UnitBox, point: Point) -> bool:
-    has_failed = np.isnan(point.values[0])
-    return bool(has_failed and not np.isnan(box.context.reported(point.x[None])).all())
+def is_skipped(state: State, point: Point) -> bool:
+    """A point that only violates constraints which other points could violate has just failed."""
+    if not np.isnan(point.values[0]):
+        return False
+    excess = state.constraints.excess(state.box.context.reported(point.x[None])[0])
+    return bool(((excess > 0) & ~state.can_violate).any())
 
 
-def unskip(box: UnitBox, point: Point, J: Array | None = None) -> Search[Point]:
+def unskip(
+    box: UnitBox, point: Point, J: Array | None = None, clearance: float = SKIPPED.clearance
+) -> Search[Point]:
     """A point nearby that has all its values, or else the given one.
 
     With a Jacobian (k, n) from near the point, no differences are taken.
@@ -48,7 +54,7 @@ def unskip(box: UnitBox, point: Point, J: Array | None = None) -> Search[Point]:
         slopes = np.nan_to_num(J) * is_known[:, None]
         region = linearised(context.constraints, slopes, np.nan_to_num(values), u)
         worst = np.abs(region.violations(np.zeros(box.n))).max()
-        depth = (SKIPPED.clearance + SKIPPED.overshoot * worst) * slopes[1:].any(1)
+        depth = (max(clearance, PROJECTION.margin) + SKIPPED.overshoot * worst) * slopes[1:].any(1)
         try:
             step = nearest_step(region.tightened(depth))
         except Breakdown:

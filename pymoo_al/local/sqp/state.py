@@ -74,6 +74,8 @@ class State:
     noise_level: Array  # (1 + m,): the standard deviation of each of `iterate.v`
     largest_slope: float  # of f, at the starts of this descent and the earlier ones
     flags: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # rows with no slope
+    can_violate: Array = field(default_factory=lambda: np.array(False))  # (k - 1,): with no skip
+    has_met_skips: bool = False
     clearance: float = 0.0  # share of the box that steps keep inside the constraints
     radius: float = 1.0  # of the trust region, in the maximum norm
     f_scale: float = 1.0  # f's change across the box, to which tolerances are relative

@@ -45,7 +45,8 @@ class QuadraticSubproblem:
         self._planes = hidden.values(u) if hidden else np.empty(0)
         room = np.where(state.steep, SUBPROBLEM.to_steep_bound, 1.0)
         low, high = np.maximum(-room * u, -radius), np.minimum(room * (1 - u), radius)
-        gradient, B, A = J[0] / state.f_scale, B / state.f_scale, J[1:] / norms[1:, None]
+        gradient, A = J[0] / state.f_scale, J[1:] / norms[1:, None]
+        B = np.divide(B, state.f_scale)
         self._margins: Array = PROJECTION.margin * A.any(1)
         guess: Array | None = state.constraints.signed(state.multipliers)
         if weight := state.rules.proximal_weight:

@@ -30,6 +30,7 @@ class Action(NamedTuple):
     noise: NoiseModel | None = None
     noise_level: Array | None = None
     radius: float | None = None
+    clearance: float | None = None
     keeps_inside: bool | None = None
     central: bool | None = None
     f_at_restart: float | None = None

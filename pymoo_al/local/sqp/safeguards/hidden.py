@@ -20,7 +20,7 @@ class Constants:
     retreat: float = 0.1  # of the refused step: from on a plane, all ways would cross it
     probe_distance: float = 0.03  # for the normal, over the distance of the two points
     confirmation: tuple[float, ...] = (0.3, 0.6, 1.0)  # of that; random failures make no boundary
-    axis_precision: float = 1e-9  # share of the box, for a plane whose normal is exactly an axis
+    fine_precision: float = 1e-9  # share of the box, for a last plane, or one across an axis
     jump_kept: float = 0.8  # of a jump, when the bracket is halved; a curve's or kink's shrinks
     lone_failure: int = 8  # so many good points in a row mean that the failed one stood alone
     stale_distance: float = 1e-3  # share of the box within which a plane holds at a minimum
@@ -82,7 +82,9 @@ def _look_for_plane(state: State, trials: Trials, direction: Direction, bad: Poi
     if np.isnan(good.values[0]):
         return None
     bracket = _Bracket(state, trials, good, bad, weights)
-    if (normal := (yield from bracket.normal())) is None:
+    # A plane that is measured again, by a descent that may win, is likely to hold the answer.
+    is_final = box.hidden.n_measured > 0 and state.can_win(direction.predicted_reduction)
+    if (normal := (yield from bracket.normal(is_final))) is None:
         return None
     if not normal @ (box.to_unit(bad.x) - bracket.anchor) > 0:  # the step would be tried again
         return None
@@ -112,7 +114,7 @@ class _Bracket:
     def _way(self) -> Array:
         return self._box.to_unit(self._bad.x) - self.anchor
 
-    def normal(self) -> Search[Array | None]:
+    def normal(self, is_final: bool) -> Search[Array | None]:
         """None if there turns out to be no boundary."""
         distance = HIDDEN.probe_distance * np.abs(self._way).max()
         if not (yield from self._bisect(distance / 2**BOUNDARY.halvings)):
@@ -121,7 +123,8 @@ class _Bracket:
         if not (yield from self._probe(self.anchor + further)).all():
             return None
         normal = yield from boundary_normal(self._probe, self.anchor, self._way, distance)
-        if np.count_nonzero(normal) == 1 and not (yield from self._bisect(HIDDEN.axis_precision)):
+        is_exact = np.count_nonzero(normal) == 1
+        if (is_exact or is_final) and not (yield from self._bisect(HIDDEN.fine_precision)):
             return None
         return normal if normal.any() else None
 
