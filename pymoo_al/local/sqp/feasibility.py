@@ -17,7 +17,7 @@ from pymoo_al.numerics.scaling import row_norms
 class Constants:
     max_distance: float = 1e-3  # share of the box; a last iterate further outside has failed
     attempts: int = 5
-    # On the way, a projection is tried after every so many evaluations, so it adds under a tenth.
+    # On the way, a projection is tried after every so many rounds, so it adds under a tenth.
     interval: int = 40
     early_attempts: int = 4
     early_distance: float = 0.1
@@ -53,7 +53,8 @@ def project_iterate(
 def is_projection_due(state: State, direction: Direction) -> bool:
     """A run can be killed at any time, so a descent from outside keeps a feasible point in hand."""
     context, v = state.box.context, state.iterate.v
-    if context.spent - state.projected_at < FEASIBILITY.interval * state.projection_interval:
+    interval = FEASIBILITY.interval * state.projection_interval * context.batch_size
+    if context.spent - state.projected_at < interval:
         return False
     excess, (violation, best) = np.maximum(v[1:], 0.0), context.best_rank
     cost = FEASIBILITY.cost_factor * direction.multipliers @ excess

@@ -257,7 +257,7 @@ class SQP:
     def _take_jacobian(self, jacobian: Search[Jacobian], was_shortened: bool) -> Search[None]:
         state, spent = self.state, self.state.box.context.spent
         state.jacobian = yield from jacobian
-        state.jacobian_cost = state.box.context.spent - spent
+        state.jacobian_cost = (state.box.context.spent - spent) // state.box.context.batch_size
         for safeguard in self._parts.safeguards:
             if action := (yield from safeguard.after_jacobian(state, self.trials, was_shortened)):
                 yield from self._apply(action)

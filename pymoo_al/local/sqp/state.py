@@ -89,7 +89,7 @@ class State:
     prediction: PredictedMinimum | None = None  # from the last direction
     projected_at: int = 0  # the run's evaluations at the last projection on the way
     projection_interval: int = 1  # it doubles when one fails
-    jacobian_cost: int = 0  # the evaluations that the last Jacobian took
+    jacobian_cost: int = 0  # the rounds of evaluations that the last Jacobian took
     n_checks: int = 0  # of the flags' planes
     checked_at: int = 0
     n_iterations: int = 0

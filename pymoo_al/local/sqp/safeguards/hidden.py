@@ -21,6 +21,7 @@ class Constants:
     probe_distance: float = 0.03  # for the normal, over the distance of the two points
     confirmation: tuple[float, ...] = (0.3, 0.6, 1.0)  # of that; random failures make no boundary
     fine_precision: float = 1e-9  # share of the box, for a last plane, or one across an axis
+    final_halvings: int = 14  # for a last plane: f is off by the square of the normal's error
     jump_kept: float = 0.8  # of a jump, when the bracket is halved; a curve's or kink's shrinks
     lone_failure: int = 8  # so many good points in a row mean that the failed one stood alone
     stale_distance: float = 1e-3  # share of the box within which a plane holds at a minimum
@@ -117,12 +118,13 @@ class _Bracket:
     def normal(self, is_final: bool) -> Search[Array | None]:
         """None if there turns out to be no boundary."""
         distance = HIDDEN.probe_distance * np.abs(self._way).max()
-        if not (yield from self._bisect(distance / 2**BOUNDARY.halvings)):
+        halvings = HIDDEN.final_halvings if is_final else BOUNDARY.halvings
+        if not (yield from self._bisect(distance / 2**halvings)):
             return None
         further = np.outer(HIDDEN.confirmation, distance * self._way / np.abs(self._way).max())
         if not (yield from self._probe(self.anchor + further)).all():
             return None
-        normal = yield from boundary_normal(self._probe, self.anchor, self._way, distance)
+        normal = yield from boundary_normal(self._probe, self.anchor, self._way, distance, halvings)
         is_exact = np.count_nonzero(normal) == 1
         if (is_exact or is_final) and not (yield from self._bisect(HIDDEN.fine_precision)):
             return None
