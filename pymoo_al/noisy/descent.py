@@ -28,6 +28,10 @@ class Constants:
     least_blame: float = 0.25  # of a shrinking, for a variable in which the model is linear
     growth: float = 1.15
     edge_growth: float = 2.0  # of a variable whose step the window has stopped
+    damping_decay: float = 0.3  # at each step
+    most_spread: float = 1e5  # of an output in the window, over its noise
+    least_violation: float = 1e-2  # spreads: less may only show that the penalty is too weak
+    arrived: float = 3.0  # deviations of the noise, which the predicted gain and misfit are within
     good_ratio: float = 0.5  # of the actual to the predicted reduction
     significant: float = 3.0  # standard errors
     merit_factor: float = 2.0  # on the multipliers
@@ -45,10 +49,12 @@ class Descent:
 
     def __init__(self, context: Context, draws: Draws, judge: Judge, window: Window) -> None:
         self.context, self.draws, self.judge, self.window = context, draws, judge, window
-        self.has_model = False
+        self.has_model, self._was_accepted, self._may_be_quadratic = False, True, True
         self.n_quiet = 0  # steps in a row that have gained nothing above the noise
+        self.has_arrived = False  # whether the noise has ever been all that stops it
         self.level = 0.0  # the deviation of one draw of the Lagrangian
         self.gain = np.inf  # that the last step's model predicted, or inf if the window stopped it
+        self._damping = 0.0  # shortens the steps after a bad one, while the window stays wide
         self._at_centre: Array | None = None  # the mean of the draws there
 
     @property
@@ -78,13 +84,19 @@ class Descent:
         self.solution = self.solve(n_draws, self.offsets(), self.window.centre, globally=True)
         self._update((yield from self._try(self.solution.x)))
 
+    def jump(self, x: Array) -> Search[None]:
+        """Move the window to x, if new draws there are clearly better than at its centre."""
+        at_x, old = (yield from self._try(x)), self._at_centre
+        if at_x is not None and (old is None or self._merit(at_x) < self._merit(old) - self.level):
+            self.window, self._at_centre = self.window.moved(x), at_x
+
     def solve(self, n_draws: int, shifts: Array, anchor: Array, globally: bool = False) -> Solution:
         """The best point of the latest model, with `shifts` (n_values + 1,) added to it."""
         model, context = self.model, self.context
         margins = np.append(self.judge.margins(model.noise[:-1], model.errors[:-1], n_draws), 0.0)
         rows = slice(1, 1 + context.constraints.n_ieq)
         margins[rows] += DESCENT.inside * model.spread[rows]
-        damping = self.level / np.sqrt(model.n_draws)
+        damping = self.level / np.sqrt(model.n_draws) + self._damping
         subproblem = Subproblem(model, context.constraints, shifts + margins, anchor, damping)
         found = subproblem.solve(context.rng if globally else None)
         return found._replace(x=context.admit(found.x[None])[0])
@@ -141,6 +153,12 @@ class Descent:
         penalties = np.maximum(DESCENT.merit_factor * weights, model.spread[0] / model.spread)
         return float(values[0] + penalties[1:-1] @ self._excess(values, model.noise[:-1]))
 
+    def _is_coarse(self) -> bool:
+        """Whether the outputs vary so much in the window that the subproblem can't resolve them."""
+        model, (_, _, violation, weights) = self.model, self.solution
+        is_drowned = (model.noise > 0) & (model.spread > DESCENT.most_spread * model.noise)
+        return bool(0 < violation < DESCENT.least_violation or is_drowned[weights != 0].any())
+
     def _update(self, at_trial: Array | None) -> None:
         """Accept or refuse the trial point, and resize the window."""
         assert self._at_centre is not None
@@ -162,15 +180,35 @@ class Descent:
 
         blame = np.maximum(np.sqrt(model.nonlinearity(weights)), c.least_blame)
         factor: Array | float = 1.0
-        if not is_accepted:
-            factor = c.gross_shrink ** (1.0 if at_trial is None else np.sqrt(blame))
+        self._damping *= c.damping_decay
+        lacks_draws = model.lacks_draws(weights)
+        if (
+            misfit > c.gross_misfit
+        ):  # more draws are waited for only until they have once not helped
+            self._may_be_quadratic &= not model.has_draws_for_quadratic
+            lacks_draws &= self._may_be_quadratic
+        if at_trial is None:
+            factor = c.gross_shrink
         elif edge.any():
             factor = np.where(edge, c.edge_growth, 1.0)
+        elif self._is_coarse():
+            factor = c.gross_shrink**blame
+        elif lacks_draws or not is_accepted:
+            # Shrinking would throw away the draws that the model is short of.
+            may_wait = lacks_draws or (misfit < limit and self._was_accepted)
+            factor = 1.0 if may_wait else c.gross_shrink ** np.sqrt(blame)
+            if may_wait and not is_accepted:
+                length = np.sum(
+                    np.diff(window.coordinates(np.array([window.centre, x])), axis=0) ** 2
+                )
+                self._damping += (predicted - actual) / max(length, 1.0)
         elif misfit > limit:
             factor = (c.gross_shrink if misfit > c.gross_misfit else c.shrink) ** blame
         elif misfit < limit / 2:
             factor = c.growth
         self.n_quiet = 0 if is_gain or misfit > c.gross_misfit else self.n_quiet + 1
         self.gain = np.inf if edge.any() else max(predicted, 0.0) + residual
+        self.has_arrived |= self.gain < c.arrived * level and not lacks_draws
+        self._was_accepted = is_accepted
         self._at_centre = at_trial if is_accepted else self._at_centre
         self.window = window.moved(x if is_accepted else window.centre, factor)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.noisy.draws import Draws
-from pymoo_al.noisy.regression import Polynomials, fit
+from pymoo_al.noisy.regression import REGRESSION, Polynomials, fit
 from pymoo_al.noisy.window import Window
 
 
@@ -19,6 +19,8 @@ class Constants:
     least_residuals: int = 30
     recent: float = 0.6  # of the design; older points may come from a smaller window
     least_pairs: int = 6
+    crowded: float = 0.1  # nonlinear terms for each draw, beyond which some are probably missing
+    draws_per_term: float = 1.5  # settle a full quadratic
     corner: float = 1.5  # the error at the answer, against the mean error over the window
     # Failures mark a region, and are not just random, if a polynomial explains this share of them.
     hidden_share: float = 0.25
@@ -53,6 +55,7 @@ class Model:
         self._residuals = (V[judged] - fitted[:, :-1]) / unfitted
         self._pure_errors = draws.pure_errors(window, c.least_pairs)
         self.n_pairs = len(self._pure_errors)
+        self._n_design, self._n_terms = np.count_nonzero(is_inside & draws.is_design[rows]), n_terms
         scatter = np.sqrt(np.mean(self._residuals**2, axis=0))
         # (n_values + 1,) each: how much an output varies in the window, and the error of its model.
         spread = np.maximum(fitted.std(0), np.finfo(float).eps * np.abs(fitted).max(0))
@@ -74,6 +77,18 @@ class Model:
             for part in (self._residuals, self._pure_errors)
         )
         return float(np.hypot(residual, MODEL.hidden_error * weights[-1])), float(pure)
+
+    def lacks_draws(self, weights: Array) -> bool:
+        """Whether a quadratic might fit the outputs with these weights, given more draws."""
+        c, d = MODEL, len(self.window.variables)
+        n_nonlinear = self._n_terms[weights[:-1] != 0].max() - d - 1
+        is_crowded = n_nonlinear > c.crowded * self._n_design and d <= REGRESSION.most_for_products
+        return bool(is_crowded and not self.has_draws_for_quadratic)
+
+    @property
+    def has_draws_for_quadratic(self) -> bool:
+        d = len(self.window.variables)
+        return bool(self._n_design >= MODEL.draws_per_term * (d + 1) * (d + 2) / 2)
 
     def nonlinearity(self, weights: Array) -> Array:
         """(n_var,) from 0 to 1: each variable's part in the nonlinear terms of a weighted sum."""

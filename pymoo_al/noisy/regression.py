@@ -18,7 +18,7 @@ class Constants:
     other_price: float = 7.0
     most_for_products: int = 30  # coordinates; beyond, there are too many products to choose from
     most_for_cubic_products: int = 6
-    most_terms: int = 150  # for one output, beside the linear ones
+    most_terms: int = 250  # for one output, beside the linear ones
     points_per_term: float = 1.5
     dependent: float = 1e-7  # a term that keeps less of its square is a sum of others
     rounding: float = 1e-14  # the share of an output's squares that can't be explained

@@ -33,6 +33,7 @@ RIVALS = Constants()
 class Rivals:
     def __init__(self, n_var: int) -> None:
         self._visited, self._spent = np.empty((0, n_var)), 0
+        self._jumps = self._visited  # points offered to a leader that was still on its way
 
     def next_start(self, leader: Descent, X: Array, V: Array) -> Array | None:
         """One of the points X, with the draws V, that may lie in a new basin, if one is due.
@@ -56,9 +57,13 @@ class Rivals:
         is_explained = (model.window.distance(X) <= 1) & (surprises < luck)
         to_visited = _gaps(window, X, np.vstack([self._visited, window.centre])).min(1)
         is_new = ~is_explained & (to_visited > np.where(scores < value - luck, 0, c.same_basin))
+        if not leader.has_arrived:
+            is_new = (to_visited > 0) & (_gaps(window, X, self._jumps).min(1, initial=1) > 0)
         for row in np.flatnonzero(is_new & is_near & (scores < value)):
+            if not leader.has_arrived:
+                self._jumps = np.vstack([self._jumps, X[row]])
             return X[row]
-        if self._spent > c.share * context.spent:
+        if not leader.has_arrived or self._spent > c.share * context.spent:
             return None
         to_better = np.where(np.tri(len(X), k=-1, dtype=bool), _gaps(window, X, X), np.inf).min(1)
         # Bad points are far from others too, if only because they lie in corners.

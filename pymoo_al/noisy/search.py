@@ -29,10 +29,11 @@ class Constants:
     # The run grows by this factor between two answers, so a budget wastes little wherever it ends.
     growth: float = 1.3
     confirming: float = 0.07  # the draws for an answer, as a share of the evaluations so far
+    confirming_early: float = 0.3  # the factor on it while the descent is under way
     least_draws: int = 6
     scattering: float = 0.07  # the share of random points, beside
     exploring: float = 0.1  # the ordinary search's share of the evaluations,
-    exploring_when_precise: float = 0.6  # and once the noise is
+    exploring_when_precise: float = 0.4  # and once the noise is
     precise: float = 1e-4  # below this share of f's spread, so that averaging has little to add
     worse: float = 2.0  # standard errors by which a new answer must be worse, to keep the old one
     better: float = 1.0  # and by which a rival must be better, to take the lead
@@ -62,7 +63,8 @@ class NoisySearch:
             window = Window(space, space.around(x0).width, start, NOISY.x0_radius)
         self._leader = Descent(context, self._draws, self._judge, window)
         self._draws.filler = lambda size: self._draws.design(self._leader.window, size)
-        self._confirm_at, self._explored, self._scattered = 0.0, 0, 0
+        self._confirm_at, self._scattered = 0.0, 0
+        self._owed, self._counted = 0.0, 0  # to the explorer, for the evaluations counted so far
         self._gained_at, self._gained_f = 0, np.inf
 
     def search(self) -> Search[str]:
@@ -112,6 +114,8 @@ class NoisySearch:
     def _n_draws(self) -> int:
         """For the next answer."""
         spent = max(self._context.spent, self._confirm_at)
+        if not self._leader.has_arrived:  # precision would be wasted on a point that is far off
+            spent *= NOISY.confirming_early
         return max(NOISY.least_draws, int(NOISY.confirming * spent))
 
     def _confirm(self) -> Search[None]:
@@ -144,18 +148,24 @@ class NoisySearch:
         context, explorer, leader = self._context, self._explorer, self._leader
         f = self._draws.V[:, 0]
         is_precise = leader.level < NOISY.precise * np.nanmedian(np.abs(f - np.nanmedian(f[:50])))
-        share = NOISY.exploring_when_precise if is_precise else NOISY.exploring
-        while self._explored < share * context.spent and not explorer.ended:
+        share = (
+            NOISY.exploring_when_precise if is_precise and leader.has_arrived else NOISY.exploring
+        )
+        self._owed += share * (context.spent - self._counted)
+        self._counted = context.spent
+        while self._owed > 0 and not explorer.ended:
             start = context.spent
             yield from explorer.advance()
-            self._explored += context.spent - start
+            self._owed -= context.spent - start
         if (owed := int(NOISY.scattering * context.spent) - self._scattered) > 0:
             start = context.spent
             yield from explorer.scatter(owed)
             self._scattered += context.spent - start
         if not leader.has_model or (x := self._rivals.next_start(leader, *explorer.points)) is None:
             return
-        if rival := (yield from self._rivals.descend(leader, x, self._n_draws)):
+        if not leader.has_arrived:  # a rival would only do the same work again
+            yield from leader.jump(x)
+        elif rival := (yield from self._rivals.descend(leader, x, self._n_draws)):
             start, old = context.spent, context.estimate
             is_clear = rival.value < leader.value - leader.level
             found = None if is_clear else (yield from confirm(rival, self._n_draws))

@@ -15,6 +15,8 @@ class Constants:
     least_radius: float = 1e-9  # below this share of the box, steps are lost in rounding
     most_open_radius: float = 1e20  # for a variable without bounds
     frees_discrete: float = 0.1  # from this radius on, every discrete variable can change
+    typical: float = 1.3  # puts nine in ten of a window's own points within a 4-norm of 1
+    overhang: float = 2.0  # radii by which a single variable may be off
     edge: float = 0.95  # a step of this share of the radius has been stopped by it
 
 
@@ -60,9 +62,16 @@ class Window:
         return np.hstack([Z, X[:, self._labels] == self._options])
 
     def distance(self, X: Array) -> Array:
-        """(k,): 1 on the window's faces, and inf where a variable that is held differs."""
+        """(k,): at most 1 in the window, and inf where a variable that is held differs.
+
+        Among many variables, a point that is a little outside in a few of them is still near.
+        Otherwise each step would leave nearly all draws behind.
+        """
         gaps = np.abs(X - self.centre)
-        return np.where(gaps > 0, gaps / self.reach, 0.0).max(1)
+        gaps = np.where(gaps > 0, gaps / self.reach, 0.0)
+        largest, squares = gaps.max(1), gaps * gaps
+        typical = (np.sum(squares * squares, axis=1) / max(self.free.sum(), 1)) ** 0.25
+        return np.clip(WINDOW.typical * typical, largest / WINDOW.overhang, largest)
 
     def at_edge(self, x: Array) -> Array:
         """(n_var,): whether the window, and not a bound, has stopped a step to x."""
