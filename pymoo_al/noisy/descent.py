@@ -1,5 +1,4 @@
-"""A trust-region descent on regression models. The window shrinks only until the noise hides the
-model's misfit, since a wide one measures slopes best (as in STRONG, by Chang, Hong and Wan)."""
+"""A trust-region descent on regression models of the draws."""
 
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from pymoo_al.core.search import Context, Search
 from pymoo_al.noisy.confidence import Judge, mean_and_deviation
 from pymoo_al.noisy.draws import Draws
 from pymoo_al.noisy.model import Model
+from pymoo_al.noisy.resizing import RESIZING, Resizer, Trial
 from pymoo_al.noisy.subproblem import Solution, Subproblem
 from pymoo_al.noisy.window import Window
 
@@ -19,18 +19,6 @@ class Constants:
     least_design: float = 2.5  # points in a window, for each coordinate and the constant
     design_growth: float = 0.2  # each step adds this share to them
     trial_draws: int = 2
-    # The misfit is the residuals' deviation over that of the noise, less one. Its limit is
-    misfit: float = 0.1  # this,
-    misfit_doubt: float = 1.2  # and this over the root of the number of pairs
-    gross_misfit: float = 3.0
-    shrink: float = 0.75
-    gross_shrink: float = 0.5
-    least_blame: float = 0.25  # of a shrinking, for a variable in which the model is linear
-    growth: float = 1.15
-    edge_growth: float = 2.0  # of a variable whose step the window has stopped
-    damping_decay: float = 0.3  # at each step
-    most_spread: float = 1e5  # of an output in the window, over its noise
-    least_violation: float = 1e-2  # spreads: less may only show that the penalty is too weak
     arrived: float = 3.0  # deviations of the noise, which the predicted gain and misfit are within
     good_ratio: float = 0.5  # of the actual to the predicted reduction
     significant: float = 3.0  # standard errors
@@ -49,12 +37,11 @@ class Descent:
 
     def __init__(self, context: Context, draws: Draws, judge: Judge, window: Window) -> None:
         self.context, self.draws, self.judge, self.window = context, draws, judge, window
-        self.has_model, self._was_accepted, self._may_be_quadratic = False, True, True
+        self.has_model, self._resizer = False, Resizer()
         self.n_quiet = 0  # steps in a row that have gained nothing above the noise
         self.has_arrived = False  # whether the noise has ever been all that stops it
         self.level = 0.0  # the deviation of one draw of the Lagrangian
         self.gain = np.inf  # that the last step's model predicted, or inf if the window stopped it
-        self._damping = 0.0  # shortens the steps after a bad one, while the window stays wide
         self._at_centre: Array | None = None  # the mean of the draws there
 
     @property
@@ -96,7 +83,7 @@ class Descent:
         margins = np.append(self.judge.margins(model.noise[:-1], model.errors[:-1], n_draws), 0.0)
         rows = slice(1, 1 + context.constraints.n_ieq)
         margins[rows] += DESCENT.inside * model.spread[rows]
-        damping = self.level / np.sqrt(model.n_draws) + self._damping
+        damping = self.level / np.sqrt(model.n_draws) + self._resizer.damping
         subproblem = Subproblem(model, context.constraints, shifts + margins, anchor, damping)
         found = subproblem.solve(context.rng if globally else None)
         return found._replace(x=context.admit(found.x[None])[0])
@@ -153,62 +140,27 @@ class Descent:
         penalties = np.maximum(DESCENT.merit_factor * weights, model.spread[0] / model.spread)
         return float(values[0] + penalties[1:-1] @ self._excess(values, model.noise[:-1]))
 
-    def _is_coarse(self) -> bool:
-        """Whether the outputs vary so much in the window that the subproblem can't resolve them."""
-        model, (_, _, violation, weights) = self.model, self.solution
-        is_drowned = (model.noise > 0) & (model.spread > DESCENT.most_spread * model.noise)
-        return bool(0 < violation < DESCENT.least_violation or is_drowned[weights != 0].any())
-
     def _update(self, at_trial: Array | None) -> None:
         """Accept or refuse the trial point, and resize the window."""
         assert self._at_centre is not None
-        c, window, model, (x, _, _, weights) = DESCENT, self.window, self.model, self.solution
-        residual, pure = model.scatter(weights)
+        c, window, model, x = DESCENT, self.window, self.model, self.solution.x
+        residual, pure = model.scatter(self.solution.weights)
         floor = c.resolution * model.spread[0] + c.rounding * abs(self._at_centre[0])
         self.level = level = max(pure, floor)
-        misfit = residual / level - 1
-        limit = c.misfit + c.misfit_doubt / np.sqrt(max(model.n_pairs, 1))
 
-        before = self._merit(self._at_centre)
         expected = (model.values(np.array([window.centre, x])) + self.offsets())[:, :-1]
         predicted = self._merit(expected[0]) - self._merit(expected[1])
+        before = self._merit(self._at_centre)
         actual = -np.inf if at_trial is None else before - self._merit(at_trial)
         # The margins may cost something, and so may a constraint that was violated within noise.
         is_accepted = actual > min(predicted, 0.0) - c.significant * level
         is_gain = predicted > level and actual > c.good_ratio * predicted
-        edge = window.at_edge(x) & is_gain
+        edge, misfit = window.at_edge(x) & is_gain, residual / level - 1
+        trial = Trial(predicted - actual, is_accepted, edge, misfit)
+        factor = self._resizer.factor(model, self.solution, trial)
 
-        blame = np.maximum(np.sqrt(model.nonlinearity(weights)), c.least_blame)
-        factor: Array | float = 1.0
-        self._damping *= c.damping_decay
-        lacks_draws = model.lacks_draws(weights)
-        if (
-            misfit > c.gross_misfit
-        ):  # more draws are waited for only until they have once not helped
-            self._may_be_quadratic &= not model.has_draws_for_quadratic
-            lacks_draws &= self._may_be_quadratic
-        if at_trial is None:
-            factor = c.gross_shrink
-        elif edge.any():
-            factor = np.where(edge, c.edge_growth, 1.0)
-        elif self._is_coarse():
-            factor = c.gross_shrink**blame
-        elif lacks_draws or not is_accepted:
-            # Shrinking would throw away the draws that the model is short of.
-            may_wait = lacks_draws or (misfit < limit and self._was_accepted)
-            factor = 1.0 if may_wait else c.gross_shrink ** np.sqrt(blame)
-            if may_wait and not is_accepted:
-                length = np.sum(
-                    np.diff(window.coordinates(np.array([window.centre, x])), axis=0) ** 2
-                )
-                self._damping += (predicted - actual) / max(length, 1.0)
-        elif misfit > limit:
-            factor = (c.gross_shrink if misfit > c.gross_misfit else c.shrink) ** blame
-        elif misfit < limit / 2:
-            factor = c.growth
-        self.n_quiet = 0 if is_gain or misfit > c.gross_misfit else self.n_quiet + 1
+        self.n_quiet = 0 if is_gain or misfit > RESIZING.gross_misfit else self.n_quiet + 1
         self.gain = np.inf if edge.any() else max(predicted, 0.0) + residual
-        self.has_arrived |= self.gain < c.arrived * level and not lacks_draws
-        self._was_accepted = is_accepted
+        self.has_arrived |= self.gain < c.arrived * level and not self._resizer.lacks_draws
         self._at_centre = at_trial if is_accepted else self._at_centre
         self.window = window.moved(x if is_accepted else window.centre, factor)

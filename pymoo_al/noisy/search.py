@@ -24,6 +24,8 @@ class Constants:
     recheck_growth: float = 0.1  # this share,
     recheck_spacing: int = 10  # and these evaluations
     recheck_draws: int = 2
+    count_draws: int = 25  # if a constraint may be a count, whose draws can agree by chance
+    count_digits: int = 4  # a value with no more decimals than this may be one
     first_radius: float = 0.5  # the whole box
     x0_radius: float = 0.1
     # The run grows by this factor between two answers, so a budget wastes little wherever it ends.
@@ -71,7 +73,8 @@ class NoisySearch:
         context, explorer = self._context, self._explorer
         x = self._leader.window.centre
         V = yield from self._draws.repeat(x, NOISY.first_draws)
-        self._offer(self._judge.estimate(x, V, np.zeros(V.shape[1])))
+        may_pass = self._draws.has_noise or not self._may_be_count(x, V[0])
+        self._offer(self._judge.estimate(x, V, np.zeros(V.shape[1]), may_pass))
         yield from self._search_while_exact()
         if not self._draws.has_noise:
             return explorer.ended or NOTHING_NEW
@@ -93,10 +96,14 @@ class NoisySearch:
             wait = max(NOISY.recheck_spacing, NOISY.recheck_growth * checked_at)
             is_due = context.spent >= checked_at + wait * np.sqrt(context.batch_size)
             is_new = best is not None and (answer is None or (answer.x != best.x).any())
+            is_feasible = explorer.context.best_rank[0] == 0
+            is_stale = is_new or is_feasible != _is_feasible(answer)
             is_last = explorer.ended or (generation and generation.settled >= 1)
-            if best is not None and (is_due or (is_new and is_last)):
-                V = yield from self._draws.repeat(best.x, NOISY.recheck_draws)
-                checked_at = context.spent
+            if best is not None and (is_due or (is_last and is_stale)):
+                is_doubtful = is_feasible and is_stale and self._may_be_count(*best)
+                count = NOISY.count_draws if is_doubtful else NOISY.recheck_draws
+                V = yield from self._draws.repeat(best.x, count)
+                checked_at = context.spent + count
                 if self._draws.has_noise:  # so the answers up to here had too few draws
                     context.estimate = self._judge.estimate(best.x, V, self._leader.noise, False)
                     self._leader.window = self._leader.window.moved(best.x)
@@ -109,6 +116,15 @@ class NoisySearch:
                 records, n_records = explorer.context.trace[n_records:], len(explorer.context.trace)
                 context.trace += [record | {"n_eval": context.spent} for record in records]
                 yield generation
+
+    def _may_be_count(self, x: Array, values: Array) -> bool:
+        """Whether an inequality's value at x is a round number, or that of an unrelated point."""
+        is_far = (x != self._draws.X)[:, self._context.space.width > 0].all(1)
+        _, g, _ = self._context.constraints.split(values)
+        _, others, _ = self._context.constraints.split(self._draws.V[is_far])
+        return bool(
+            np.isclose(g, g.round(NOISY.count_digits), 1e-12, 0).any() or (others == g).any()
+        )
 
     @property
     def _n_draws(self) -> int:
@@ -177,8 +193,12 @@ class NoisySearch:
     def _settled(self) -> float:
         c, context = NOISY, self._context
         needed = max(c.least_evaluations * (context.space.n_var + 1), c.patience * self._gained_at)
-        is_feasible = context.estimate is not None and context.estimate.is_feasible
+        is_feasible = _is_feasible(context.estimate)
         return context.spent / (needed * (1.0 if is_feasible else c.infeasible_patience))
+
+
+def _is_feasible(estimate: Estimate | None) -> bool:
+    return estimate is not None and estimate.is_feasible
 
 
 def _is_worse(one: Estimate | None, other: Estimate, errors: float) -> bool:

@@ -60,6 +60,34 @@ def test_lucky_draws_do_not_make_a_problem_feasible():
     assert "No point is feasible with 95 % confidence: the best one has G[0]" in result.message
 
 
+def test_draws_of_a_pass_or_fail_that_agree_by_chance_prove_nothing():
+    rng = np.random.default_rng(0)
+
+    def draws(X):  # the chance of failing is 0.3, and may be 0.1
+        return np.column_stack([X[:, 0], (rng.random(len(X)) < 0.3) - 0.1])
+
+    for seed in range(15):
+        assert not solve(Noisy(draws, 0.0), EMAugLag(noisy=True), 5 + 2 * seed, seed).success
+
+
+def test_a_box_that_is_far_too_wide():
+    def means(X):
+        return np.column_stack([X.sum(1), (X * X).sum(1) + 0.1 * X[:, 0] ** 4 - 1])
+
+    f, g = (problem := Noisy(means, xl=-700, xu=1000)).truth(
+        solve(problem, EMAugLag(noisy=True), 700)
+    )
+    assert f < -1.3 and g <= 0
+
+
+def test_twenty_variables_that_all_interact():
+    Q = np.linalg.qr(np.random.default_rng(5).normal(size=(20, 20)))[0]
+    problem = Noisy(
+        lambda X: ((X - 0.5) @ Q) ** 2 @ np.logspace(-1, 1, 20)[:, None], n_var=20, n_ieq_constr=0
+    )
+    assert problem.truth(solve(problem, EMAugLag(noisy=True), 1500))[0] < 0.05
+
+
 def test_a_single_draw_proves_nothing():
     result = solve(Noisy(), EMAugLag(noisy=True), 1, return_least_infeasible=True)
     assert not result.success and result.G < 0 and result.F_se == np.inf
