@@ -69,7 +69,9 @@ def test_the_wind_farm_has_the_published_energy_and_the_default_improves_on_it(t
     assert float(row[4]) < -367
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/interface.md", "docs/long-runs.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/interface.md", "docs/long-runs.md", "docs/papers.md"]
+)
 def test_the_code_on_a_page_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
