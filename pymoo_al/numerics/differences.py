@@ -6,7 +6,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.numerics.scaling import UnitBox, axis_moves
+from pymoo_al.numerics.scaling import EPSILON, UnitBox, axis_moves
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,8 @@ class Constants:
     step: float = 1.5e-8  # the square root of the machine precision, as a share of the box
     size_factor: float = 10.0  # a variable within a tenth of the box of zero gets a shorter step
     least_share: float = 1e-2  # of `step`; shorter ones drown in the rounding of the values
+    # A box that was shrunk around a far-off x is wider than the features in it, so steps are
+    least_ulps: float = 1e3  # as short as this many units in the last place of x allow
     # After a failed point: the other side, then further out.
     retries: tuple[float, ...] = (1.0, -1.0, 1.3, -1.3, 1.7, -1.7)
     # A step that is turned round grows a little, so that it is none of the retries.
@@ -28,7 +30,11 @@ def default_steps(box: UnitBox, x: Array) -> Array:
     """Relative to x where the box is far wider than x, and never lost in x's own rounding."""
     size = np.abs(x[box.movable]) / box.width
     share = np.minimum(np.maximum(DIFFERENCES.size_factor * size, DIFFERENCES.least_share), 1.0)
-    return DIFFERENCES.step * np.where(size > 1, np.sqrt(size), share)
+    steps = DIFFERENCES.step * np.where(size > 1, np.sqrt(size), share)
+    if box.is_shrunk:
+        shortest = np.maximum(DIFFERENCES.least_ulps * EPSILON * size, DIFFERENCES.step)
+        return np.minimum(steps, shortest)
+    return steps
 
 
 def given_jacobian(box: UnitBox, x: Array) -> Array | None:

@@ -35,6 +35,7 @@ class UnitBox:
         self.movable = movable = _movable(context, x)
         self.n = len(movable)
         low, high = space.xl, space.xu
+        self.is_shrunk = half_width is not None
         if half_width is not None:
             low, high = space.clip(np.array([x - half_width, x + half_width]))
         self.low, self.high = low[movable], high[movable]

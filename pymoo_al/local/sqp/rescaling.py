@@ -29,9 +29,13 @@ class Constants:
     short_step: tuple[float, float] = (1e-4, 1e-3)  # that share, of the bounds and of other boxes
     max_tiny_steps: int = 12  # or, in a box that has been rescaled,
     tiny_step: float = 1e-6  # below this share of it
+    # It follows a long curved valley if, twice in a row,
+    valley_steps: int = 8  # so many iterations
+    valley_gain: float = 0.2  # gain less than this share of |f|,
+    valley_pace: float = 0.5  # and the second gain is at least this share of the first
     gain: float = 1e-6  # of |f|
     violation_gain: float = 0.5  # the factor on the violation
-    max_rounds: int = 16  # of finding scales and descending; each gains several decades
+    max_rounds: int = 24  # of finding scales and descending; each gains several decades
     same_scale: float = 30.0  # boxes within this factor of each other serve equally well
     first_radius: float = 0.1  # a few scales: a longer step may land on a plateau
     on_face: float = 1e-6  # share of the box
@@ -49,6 +53,7 @@ class Descent(NamedTuple):
     state: State
     hessian: Array  # (n, n), in the unit box
     is_interrupted: bool = False  # its box no longer suited it
+    ahead: Array | None = None  # (n_var,): where the valley that it was following leads
 
 
 class Watch:
@@ -56,9 +61,16 @@ class Watch:
 
     def __init__(self, is_rescaled: bool) -> None:
         self._is_rescaled, self._n_short, self._n_tiny = is_rescaled, 0, 0
+        self._path: list[Point] = []
+        self.ahead: Array | None = None
+
+    def in_next_box(self) -> None:
+        self._n_short = self._n_tiny = 0
 
     def __call__(self, state: State, hessian: Array) -> bool:
         c, prediction, short = RESCALING, state.prediction, RESCALING.short_step[self._is_rescaled]
+        if self._is_rescaled and prediction and self._is_in_valley(state.iterate.point):
+            return True
         if self._is_rescaled and state.n_iterations > 1 and _on_open_side(state).any():
             return True
         if prediction is None or prediction.is_final or prediction.x_error > short:
@@ -67,6 +79,20 @@ class Watch:
         self._n_short += _is_steep(state, hessian, sensitivity, short)
         self._n_tiny += self._is_rescaled and prediction.x_error < c.tiny_step
         return self._n_short > c.max_short_steps or self._n_tiny > c.max_tiny_steps
+
+    def _is_in_valley(self, point: Point) -> bool:
+        """If so, Gelfand and Tsetlin's ravine step goes on along its floor to where f would be 0."""
+        c, path = RESCALING, self._path
+        if not (path and path[-1] is point):
+            path.append(point)
+        if len(path) <= 2 * c.valley_steps:
+            return False
+        first, middle = path[-1 - 2 * c.valley_steps], path[-1 - c.valley_steps]
+        before, gain = -np.diff([p.values[0] for p in (first, middle, point)])
+        size = abs(point.values[0])
+        if c.gain * size < c.valley_pace * before < gain < c.valley_gain * size:
+            self.ahead = point.x + size / (before + gain) * (point.x - first.x)
+        return self.ahead is not None
 
 
 # From a first state, perhaps with a first Hessian.
@@ -107,6 +133,7 @@ class Rescaling:
         """In a box around the start, which moves on and grows when the descent runs into a side."""
         c, context = RESCALING, self._context
         box, B, work = UnitBox(context, start.x, half_width), None, 0.0
+        watch = Watch(is_rescaled=True)
 
         def report(so_far: Found) -> bool:
             if monitor:  # it can't cut off: at the scale of the bounds, all minima here are one
@@ -116,17 +143,19 @@ class Rescaling:
         for _ in range(c.max_moves):
             # Noise and kinks that were found at another scale may have been its artefacts.
             state = WarmStart.cold(context).first_state(box, start, c.first_radius)
-            descent = yield from self._descend(state, report, Watch(is_rescaled=True), B)
+            descent = yield from self._descend(state, report, watch, B)
             work, start = work + descent.found.work, state.iterate.point
-            if not (descent.is_interrupted and _on_open_side(state).any()):
+            has_left = descent.is_interrupted and _on_open_side(state).any()
+            if watch.ahead is not None or not has_left:
                 break
+            watch.in_next_box()
             half_width = half_width.copy()
             half_width[box.movable[_on_open_side(state)]] *= c.growth
             old, box = box, UnitBox(context, start.x, half_width)
             B = None
             if np.array_equal(old.movable, box.movable):
                 B = descent.hessian * np.outer(box.width / old.width, box.width / old.width)
-        return descent._replace(found=descent.found._replace(work=work))
+        return descent._replace(found=descent.found._replace(work=work), ahead=watch.ahead)
 
     def after(self, descent: Descent, monitor: Monitor | None) -> Search[Found]:
         """What a descent has found, or a better point that other scales lead to."""
@@ -163,11 +192,20 @@ class Rescaling:
                 logger.debug("SQP: the box is rescaled to half-widths of %s", restart[1])
                 descent = yield from self.descend(*restart, monitor)
                 old, new = self._rank(best.found.point), self._rank(descent.found.point)
-                # An interrupted descent stands at an iterate, which need not be feasible yet.
-                is_under_way = descent.is_interrupted and last.is_interrupted and new[0] > 0
+                # An interrupted descent need not have caught up with the best point yet.
+                is_under_way = descent.is_interrupted and (
+                    new[0] > 0 or _is_gain(new, self._rank(restart[0]))
+                )
                 has_gained, work = _is_gain(new, old) or is_under_way, work + descent.found.work
-                best = descent if new <= old else best
-                last = descent if has_gained else best._replace(is_interrupted=False)
+                if new <= old:
+                    best = descent
+                if has_gained:
+                    last = descent
+                elif best.ahead is not None:  # the ravine step has failed
+                    last = best = best._replace(ahead=None)
+                    has_gained = True
+                else:
+                    last = best._replace(is_interrupted=False)
             if in_slivers and not has_gained:
                 break
             in_slivers = not has_gained  # a move there is a gamble, so it comes last
@@ -183,6 +221,8 @@ class Rescaling:
         context, state = self._context, descent.state
         end = point = state.iterate.point if descent.is_interrupted else descent.found.point
         bounds = UnitBox(context, point.x)
+        if descent.ahead is not None:
+            point = (yield from self._evaluate(descent.ahead)) or point
         if (descent.is_interrupted or self._is_suspect) and not in_slivers:
             point = yield from towards_zero(bounds, point)
         sensitivity = _sensitivity(state, point, descent.is_interrupted and point is end)
@@ -193,12 +233,18 @@ class Rescaling:
         if is_best and sensitivity.is_lagrangian and (x == point.x).all():
             self._centre, self.half_width = x, half_width if scales else None
         is_done = not descent.found.stalled and _is_alike(state.box, half_width)
-        is_done = is_done or in_slivers or not scales
+        is_done = in_slivers or (
+            (is_done or not scales) and not _has_fallen_far(state, sensitivity)
+        )
         if is_done and not (has_moved or descent.is_interrupted):
             return None
-        X = context.admit(x[None])
+        start = yield from self._evaluate(x)
+        return start and (start, half_width)
+
+    def _evaluate(self, x: Array) -> Search[Point | None]:
+        X = self._context.admit(x[None])
         values = (yield X)[0]
-        return None if np.isnan(values[0]) else (Point(X[0], values), half_width)
+        return None if np.isnan(values[0]) else Point(X[0], values)
 
     def _rank(self, point: Point) -> Rank:
         return self._context.constraints.rank(point.values)
@@ -227,11 +273,18 @@ def _is_steep(state: State, hessian: Array, sensitivity: Sensitivity, step: Arra
     return bool((change > sensitivity.reference(state.largest_slope)).any())
 
 
+def _has_fallen_far(state: State, sensitivity: Sensitivity) -> bool:
+    """Then the errors of the models from the descent's start may exceed all that is left of f."""
+    slope = state.largest_slope
+    return sensitivity.is_lagrangian and SCALES.near**2 * slope > sensitivity.reference(slope)
+
+
 def _looks_badly_scaled(descent: Descent) -> bool:
     """At no cost: a variable is extremely steep, or has had no effect."""
     state, box = descent.state, descent.state.box
     step = SCALES.near * box.context.space.width[box.movable] / box.width
-    if _is_steep(state, descent.hessian, _sensitivity(state, descent.found.point), step):
+    sensitivity = _sensitivity(state, descent.found.point)
+    if _is_steep(state, descent.hessian, sensitivity, step) or _has_fallen_far(state, sensitivity):
         return True
     slopes = np.abs(state.jacobian.matrix)
     is_idle = (slopes <= RESCALING.no_effect * slopes.max(1, keepdims=True)).all(0)
