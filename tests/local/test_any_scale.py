@@ -21,7 +21,7 @@ def solves(case, n_eval, seed=1, **keywords):
     return reaches(BlackBox(*definition), EMAugLag(**keywords), target, n_eval, seed)
 
 
-@pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "Rosenbrock off centre"])
+@pytest.mark.parametrize("name", PROBLEMS)
 def test_bounds_that_say_nothing_about_the_scale(name):
     assert solves(PROBLEMS[name], 2000)
 

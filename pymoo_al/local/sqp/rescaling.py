@@ -81,7 +81,7 @@ class Watch:
         return self._n_short > c.max_short_steps or self._n_tiny > c.max_tiny_steps
 
     def _is_in_valley(self, point: Point) -> bool:
-        """If so, Gelfand and Tsetlin's ravine step goes on along its floor to where f would be 0."""
+        """If so, Gelfand and Tsetlin's ravine step follows its floor to where f would be 0."""
         c, path = RESCALING, self._path
         if not (path and path[-1] is point):
             path.append(point)

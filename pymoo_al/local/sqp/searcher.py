@@ -17,6 +17,7 @@ from pymoo_al.local.sqp.safeguards import default_safeguards
 from pymoo_al.local.sqp.skipped import unskip
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.warm_start import WarmStart
+from pymoo_al.numerics.block_pivoting import solver_by_size
 from pymoo_al.numerics.differences import jacobian
 from pymoo_al.numerics.scaling import UnitBox
 
@@ -39,7 +40,7 @@ class SQPSearcher(Searcher):
         super().__init__(settings, context)
         self._tolerance, self._max_iterations = tolerance, max_iterations
         self._warm = WarmStart.cold(context)
-        self.parts = Parts(default_safeguards(), EntryModels())
+        self.parts = Parts(default_safeguards(), EntryModels(), qp_solver=solver_by_size)
         self._held, self._has_gradients = b"", False
         self._best_hessian: Array | None = None
         self._rescaling = Rescaling(context, self._descend_afresh)
