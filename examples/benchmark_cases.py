@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
+from scipy.optimize import brentq
 
 from pymoo_al.problems import get_problem
 
@@ -199,6 +200,82 @@ def rescaled(case: Case) -> Case:
         return f, g * np.logspace(8, -8, g.shape[1]), h
 
     return Case(values, (case.xl + 100) * units, (case.xu + 100) * units, case.f_opt)
+
+
+def skipping(case: Case) -> Case:
+    """The equalities and half of the inequalities are checked first. If one fails, that is all."""
+
+    def values(X: np.ndarray) -> Values:
+        f, g, h = case.values(X)
+        is_cheap = np.arange(g.shape[1]) < max(1, g.shape[1] // 2)
+        skipped = (g[:, is_cheap] > 0).any(1) | (np.abs(h) > 1e-4).any(1)
+        return np.where(skipped, np.nan, f), np.where(np.outer(skipped, ~is_cheap), np.nan, g), h
+
+    return case.changed(values)
+
+
+def flagged(case: Case, every: int = 3) -> Case:
+    """Some limits only pass or fail, outputs have six digits, and a fifth of the box crashes."""
+    sample = np.random.default_rng(1).uniform(case.xl, case.xu, (200, case.n_var))
+    fatal = max(np.quantile(case.values(sample)[1][:, -1], 0.8), 1e-2)
+    is_flag = np.arange(case.n_ieq_constr) % every == 0
+    printed = np.vectorize(lambda value: float(format(value, ".5e")))
+
+    def values(X: np.ndarray) -> Values:
+        f, g, h = case.values(X)
+        reported = np.where(is_flag, g > 0, printed(g))
+        crashed = g[:, -1] > fatal
+        reported[crashed] = np.nan
+        return np.where(crashed, np.nan, printed(f)), reported, h
+
+    return case.changed(values, 1e-2)
+
+
+def hanging_chain(n_links: int) -> Case:
+    """The joints (x, y) of a chain of length 1.5 between (0, 0) and (1, 0), as low as they go."""
+    link, weights = 1.5 / n_links, np.arange(n_links) + (1 - n_links) / 2
+    pull = brentq(lambda t: link * (t / np.hypot(t, weights)).sum() - 1, 1e-3, 1e6)
+    heights = np.cumsum(link * weights / np.hypot(pull, weights))[:-1]
+
+    def values(X: np.ndarray) -> Values:
+        x = np.pad(X[:, ::2], ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
+        y = np.pad(X[:, 1::2], ((0, 0), (1, 1)))
+        stretch = (np.diff(x) ** 2 + np.diff(y) ** 2) / link**2 - 1
+        return X[:, 1::2].mean(1), X[:, :0], stretch
+
+    return Case(values, [0, -1] * (n_links - 1), [1, 0.2] * (n_links - 1), heights.mean())
+
+
+def network(n_nodes: int) -> Case:
+    """Phase angles on a ring with chords, whose flows balance three suppliers and the loads."""
+    rng, ring = np.random.default_rng(n_nodes), np.arange(n_nodes)
+    ends = np.vstack(
+        [np.column_stack([ring, np.roll(ring, 1)]), rng.choice(ring, (n_nodes // 3, 2))]
+    )
+    incidence = (np.eye(n_nodes)[ends[:, 0]] - np.eye(n_nodes)[ends[:, 1]])[:, 1:]
+    strength = rng.uniform(5, 40, len(ends))
+
+    def surplus(X: np.ndarray) -> np.ndarray:
+        flows = strength * np.sin(X[:, 3:] @ incidence.T)
+        return flows @ incidence - np.pad(X[:, :3], ((0, 0), (0, n_nodes - 4)))
+
+    x_opt = np.append([0.5] * 3, rng.uniform(-0.05, 0.05, n_nodes - 1))
+    loads = surplus(x_opt[None])
+
+    def values(X: np.ndarray) -> Values:
+        return ((X[:, :3] - 0.5) ** 2).sum(1), X[:, :0], surplus(X) - loads
+
+    return Case(values, [0] * 3 + [-2] * (n_nodes - 1), [2] * (n_nodes + 2), 0.0, x_opt)
+
+
+def simulators() -> dict[str, Case]:
+    """Skipped runs and flags. Where every limit is a flag, most of the box fails one."""
+    cases = {f"{name} skipping": skipping(named(name)) for name in ("g05", "g07", "g10", "g14")}
+    cases |= {f"{name} flags": flagged(named(name)) for name in ("g07", "g09", "g16", "g19")}
+    beam = Case(welded_beam, [0.1] * 4, [2, 10, 10, 2], 1.724852)
+    coil = Case(spring, [0.05, 0.25, 2], [2, 1.3, 15], 12.665233)
+    hard = {"g06": named("g06"), "g09": named("g09"), "welded beam": beam, "spring": coil}
+    return cases | {f"{name} all flags": flagged(case, 1) for name, case in hard.items()}
 
 
 def extra() -> dict[str, Case]:

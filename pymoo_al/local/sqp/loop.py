@@ -88,7 +88,8 @@ class SQP:
                 yield from finish(state, self.trials)
         except (Breakdown, np.linalg.LinAlgError):
             status = status or Status.BREAKDOWN
-        return status
+        is_stuck_outside = status is Status.STALLED and self.trials.best_rank[0] > 0
+        return Status.INFEASIBLE if is_stuck_outside else status
 
     def _iterate(self) -> Search[Status | None]:
         """Find a direction, search along it, and either move or find out why that failed."""

@@ -69,7 +69,6 @@ class State:
     multipliers: Array  # (m,)
     merit_weights: Array  # (m,)
     bundle: Bundle
-    steep: Array  # (n,): f's slope is unbounded at a bound of this variable
     noise: NoiseModel | None
     noise_level: Array  # (1 + m,): the standard deviation of each of `iterate.v`
     largest_slope: float  # of f, at the starts of this descent and the earlier ones

@@ -15,7 +15,6 @@ from pymoo_al.numerics.scaling import row_norms
 
 @dataclass(frozen=True)
 class Constants:
-    to_steep_bound: float = 0.9  # the share of the way that one step may go
     at_bound: float = 3e-11  # a step that ends this near a bound misses it by the QP's slack
     # f's cuts need one more variable, for how far they rise above its tangent.
     rise_curvature: float = 1e-2  # small, but it keeps the program strictly convex
@@ -43,8 +42,7 @@ class QuadraticSubproblem:
         self.norms = np.concatenate([norms[1:], norms[1 + state.constraints.n_ieq :]])  # (m,)
         self._cuts = cuts = state.bundle.cuts_at(u, point.values)
         self._planes = hidden.values(u) if hidden else np.empty(0)
-        room = np.where(state.steep, SUBPROBLEM.to_steep_bound, 1.0)
-        low, high = np.maximum(-room * u, -radius), np.minimum(room * (1 - u), radius)
+        low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
         gradient, A = J[0] / state.f_scale, J[1:] / norms[1:, None]
         B = np.divide(B, state.f_scale)
         self._margins: Array = PROJECTION.margin * A.any(1)

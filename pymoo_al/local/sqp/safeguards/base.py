@@ -26,7 +26,6 @@ class Action(NamedTuple):
     jacobian: Jacobian | None = None
     flags: Array | None = None
     bundle: Bundle | None = None
-    steep: Array | None = None
     noise: NoiseModel | None = None
     noise_level: Array | None = None
     radius: float | None = None

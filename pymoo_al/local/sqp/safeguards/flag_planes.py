@@ -23,6 +23,7 @@ class Constants:
     halvings_per_failure: int = 2  # more, when the last plane did not hold the step
     max_halvings: int = 10
     room: float = 3.0  # probe distances that are kept from a limit beyond which the problem fails
+    same_face: float = 0.9  # the cosine above which two planes stand for one smooth face
     least_freedom: float = 0.05  # of the normal, that must be left to move along while keeping it
     failed_probes: float = 0.1  # for each variable; with more, a failing region was measured
     max_turn: float = 0.3  # a plane that is off by less, over the step, is turned and not measured
@@ -37,6 +38,11 @@ def halvings_for(state: State) -> int:
     c = FLAG_PLANES
     more = state.n_checks + c.halvings_per_failure * max(state.n_failures - 1, 0)
     return min(c.halvings + more, c.max_halvings)
+
+
+def same_face(planes: HalfSpaces, row: int, normal: Array) -> Array:
+    """Which planes (p,) stand for the smooth face of a row that has this unit normal."""
+    return (planes.rows == row) & (planes.normals @ normal > FLAG_PLANES.same_face)
 
 
 def tangents_at(state: State, u: Array) -> Polyhedron:
@@ -110,7 +116,8 @@ class FlagBoundary:
         box = self._state.box
         known = box.hidden.normals[box.hidden.rows == self._row]
         outward = known[np.argmax(known @ way)] if len(known) else way / np.linalg.norm(way)
-        roomy, outward = _with_room(self._state, anchor, outward, distance)
+        faces = planes.only((planes.rows == self._row) & ~same_face(planes, self._row, outward))
+        roomy, outward = _with_room(self._state, faces, anchor, outward, distance)
         centre: Array | None = anchor
         if (roomy != anchor).any() and (
             free := np.linalg.norm(outward)
@@ -130,16 +137,20 @@ def _probe_distance(length: float) -> float:
     return float(np.clip(FLAG_PLANES.probe_share * length, *FLAG_PLANES.probe_range))
 
 
-def _with_room(state: State, u: Array, outward: Array, distance: float) -> tuple[Array, Array]:
+def _with_room(
+    state: State, faces: HalfSpaces, u: Array, outward: Array, distance: float
+) -> tuple[Array, Array]:
     """A point near u with room for probes, and the part of `outward` that keeps that room.
 
-    Probes must stay in the box, and inside the other limits if the problem fails beyond those.
+    Probes must stay in the box, inside the flag's other faces, and inside the other limits if the
+    problem fails beyond those.
     """
     region = tangents_at(state, u)
     counts = region.A.any(1) & np.isinf(region.lower) & state.keeps_inside
-    A, upper = region.A[counts], region.upper[counts] - FLAG_PLANES.room * distance
+    A = np.vstack([region.A[counts], faces.normals])
+    upper = np.append(region.upper[counts], -faces.values(u)) - FLAG_PLANES.room * distance
     low, high = distance - u, 1 - distance - u
-    step = nearest_step(Polyhedron(A, region.lower[counts], upper, low, high))
+    step = nearest_step(Polyhedron(A, np.full(len(A), -np.inf), upper, low, high))
     is_tight = (step < low + distance) | (step > high - distance)
     normals = np.vstack([A[A @ step > upper - distance], np.eye(len(u))[is_tight]])
     if len(normals):

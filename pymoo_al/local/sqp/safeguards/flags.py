@@ -14,7 +14,12 @@ from pymoo_al.local.sqp.convergence import is_feasible
 from pymoo_al.local.sqp.line_search import LineSearchResult
 from pymoo_al.local.sqp.safeguards.base import Action, Response, Safeguard
 from pymoo_al.local.sqp.safeguards.flag_detection import FlagDetector
-from pymoo_al.local.sqp.safeguards.flag_planes import FlagBoundary, halvings_for, tangents_at
+from pymoo_al.local.sqp.safeguards.flag_planes import (
+    FlagBoundary,
+    halvings_for,
+    same_face,
+    tangents_at,
+)
 from pymoo_al.local.sqp.state import State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.half_spaces import HalfSpaces
@@ -26,12 +31,11 @@ from pymoo_al.numerics.scaling import UnitBox
 class Constants:
     null_step_radius: float = 0.7  # of a step that the planes did not hold
     max_turns: int = 3  # at every third refused step in a row, a plane is measured and not turned
-    max_failures: int = 30  # refused steps in a row
+    max_failures: int = 15  # refused steps in a row
     # The planes that hold the iterate are checked, that is measured anew...
     holding: float = 1e-2  # if they are within this share of the box,
     error_share: float = 0.1  # and less than this share of their error in f is left to gain,
     least_gain: float = 1e-3  # and the last check led to this share of the descent's gain
-    same_face: float = 0.9  # the cosine above which two planes stand for one smooth face
     check_radius: float = 0.05  # better planes deserve room for a real step
     entry_depth: float = 0.1  # of the way, by which a move to the passing side aims past a plane
     entry_attempts: int = 4
@@ -159,8 +163,8 @@ class FlagSafeguard(Safeguard):
         while todo.any():
             i = todo.argmax()
             row, normal = planes.rows[i], planes.normals[i]
-            todo &= ~_same_face(planes, row, normal)
-            kept = kept.only(~_same_face(kept, row, normal))
+            todo &= ~same_face(planes, row, normal)
+            kept = kept.only(~same_face(kept, row, normal))
             boundary = FlagBoundary(state, trials, self._detector, row)
             kept = (yield from boundary.near_iterate(kept, normal, gaps[i], moved)) or kept
         return Action(
@@ -181,10 +185,6 @@ class FlagSafeguard(Safeguard):
 def _failing(state: State, point: Point) -> list[int]:
     """At a failed point, all of them."""
     return state.flags[~(point.values[state.flags] <= 0)].tolist()
-
-
-def _same_face(planes: HalfSpaces, row: int, normal: Array) -> Array:
-    return (planes.rows == row) & (planes.normals @ normal > FLAGS.same_face)
 
 
 def _key(box: UnitBox) -> bytes:

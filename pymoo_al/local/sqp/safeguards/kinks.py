@@ -26,15 +26,12 @@ class Constants:
     null_step_radius: float = 0.7  # of a refused step: the new cut does most of the correcting
     fastest_shrink: float = 0.1  # of the radius, in one null step
     extra_failures: int = 4  # line searches after the null steps, before the descent ends
-    # A parabola's far slope misses the change by half of the turn, and a logarithm's by little.
-    steep_misfit: float = 0.3
     first_checks: int = 4  # suspicions that are all checked; later only the 8th, 16th...
     long_step: float = 0.03  # share of the box
     far_off: float = 0.5  # a constraint's error, over the step's length, that is suspect
     near_share: float = 0.02  # of that step, where the constraint is probed
     exactly_linear: float = 1e-7  # of the error; even a quartic would show there
     jitter: float = 0.01  # of a refused step
-    on_bound: float = 1e-7  # share of the box
 
 
 KINKS = Constants()
@@ -106,8 +103,8 @@ class KinkSafeguard(Safeguard):
         if search.met_failure or search.rejected is None or is_hopeless:
             return None
         action = yield from _examine(state, trials, search.rejected)
-        if action is None or action.bundle is None:
-            return action and action._replace(passes_on=True)
+        if action is None:
+            return None
         shorter = KINKS.null_step_radius * search.rejected_length
         radius = min(state.radius, max(shorter, KINKS.fastest_shrink * state.radius))
         is_stuck = state.n_failures >= NONSMOOTH.max_null_steps + KINKS.extra_failures
@@ -120,7 +117,7 @@ def _linearisation(state: State, point: Point, J: Array) -> Linearisation:
 
 
 def _examine(state: State, trials: Trials, rejected: Point) -> Response:
-    """The Jacobian at a refused point gives a cut, or shows that a bound is steep."""
+    """The Jacobian at a refused point gives a cut, if there is a kink on the way to it."""
     box, iterate = state.box, state.iterate
     steps = None if state.noise is None else np.full(box.n, state.noise.step)
     J = yield from jacobian(box, rejected, steps)
@@ -132,16 +129,10 @@ def _examine(state: State, trials: Trials, rejected: Point) -> Response:
         if not np.isnan(nearby.values[0]):
             rejected, J = nearby, (yield from jacobian(box, nearby, steps))
     beyond = _linearisation(state, rejected, J)
-    rows, step = (yield from _kinked_rows(state, trials, beyond)), beyond.u - iterate.u
-    if len(rows):
-        bundle = state.bundle._replace(rows=rows)
-        beyond = beyond._replace(u=iterate.u + step)
-        return Action("kink: a cut is added", bundle=bundle.with_linearisation(beyond, True))
-    misfit = abs(rejected.values[0] - iterate.v[0] - J[0] @ step)
-    if not misfit < KINKS.steep_misfit * np.abs(J[0] - state.jacobian.matrix[0]) @ np.abs(step):
+    if not len(rows := (yield from _kinked_rows(state, trials, beyond))):
         return None
-    on_bound = np.abs(iterate.u - 0.5) > 0.5 - KINKS.on_bound
-    return Action("steep bound", steep=state.steep | (on_bound & (step != 0)))
+    bundle = state.bundle._replace(rows=rows).with_linearisation(beyond, True)
+    return Action("kink: a cut is added", bundle=bundle)
 
 
 def _kinked_rows(state: State, trials: Trials, new: Linearisation) -> Search[Array]:

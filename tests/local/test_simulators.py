@@ -1,0 +1,42 @@
+"""Whole runs on flags, skipped points and worst-of limits."""
+
+import numpy as np
+import pytest
+from benchmark_cases import flagged, named, skipping
+from black_box import BlackBox
+from descents import cost
+from pymoo.optimize import minimize
+
+from pymoo_al import EMAugLag
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_simulation_runs_only_where_a_cheap_equality_holds(seed):
+    def f(x):
+        return np.where(np.abs(x.sum(0) - 1) <= 1e-4, (x**2).sum(0), np.nan)
+
+    problem = BlackBox(f, h=lambda x: [x.sum(0) - 1], xl=[0] * 4, xu=[1] * 4)
+    result = minimize(problem, EMAugLag(), ("n_eval", 60), seed=seed)
+    assert result.F[0] == pytest.approx(0.25, abs=1e-4) and "skipped" in result.message
+
+
+@pytest.mark.parametrize(
+    ("name", "ceiling"), {"g05": 150, "g07": 300, "g10": 300, "g14": 900}.items()
+)
+def test_skipped_points_steer_the_search_to_full_accuracy(name, ceiling):
+    case = skipping(named(name))
+    assert cost(case, case.f_opt + 1e-4, ceiling, seed=1) < ceiling
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_worst_of_ten_linear_limits(seed):
+    problem = BlackBox(
+        lambda x: x.sum(0), lambda x: [-20 - x.min(0)], None, [-100] * 10, [100] * 10
+    )
+    assert cost(problem, -199.98, 600, seed) < 400
+
+
+@pytest.mark.parametrize(("name", "ceiling"), {"g07": 900, "g16": 900, "g04": 300}.items())
+def test_flags_among_smooth_limits_with_crashes_and_six_digits(name, ceiling):
+    case = flagged(named(name))
+    assert cost(case, case.f_opt, ceiling, seed=1) < ceiling
