@@ -15,7 +15,6 @@ from pymoo_al.numerics.scaling import UnitBox
 
 class WarmStart(NamedTuple):
     kinked_rows: Array
-    steep: Array  # (n_var,)
     noise: NoiseModel | None = None
     largest_slope: float = 0.0
     damping: float = 0.0
@@ -23,8 +22,7 @@ class WarmStart(NamedTuple):
     @classmethod
     def cold(cls, context: Context) -> "WarmStart":
         has_many = context.constraints.n_eq >= RESTORATION.many_equalities
-        steep = np.zeros(context.space.n_var, dtype=bool)
-        return cls(np.empty(0, dtype=int), steep, damping=RESTORATION.first_damping * has_many)
+        return cls(np.empty(0, dtype=int), damping=RESTORATION.first_damping * has_many)
 
     def first_state(self, box: UnitBox, start: Point, radius: float) -> State:
         iterate, k = Iterate.at(box, start), len(start.values)
@@ -35,7 +33,6 @@ class WarmStart(NamedTuple):
             multipliers=np.zeros(len(iterate.v) - 1),
             merit_weights=np.zeros(len(iterate.v) - 1),
             bundle=Bundle(self.kinked_rows),
-            steep=self.steep[box.movable],
             noise=self.noise,
             noise_level=np.zeros(len(iterate.v)),
             largest_slope=self.largest_slope,
@@ -46,8 +43,7 @@ class WarmStart(NamedTuple):
 
     def after(self, state: State, status: Status) -> "WarmStart":
         """With what a descent has found. Others may have ended while it ran."""
-        steep, rows, noise = self.steep.copy(), state.bundle.rows, self.noise
-        steep[state.box.movable] |= state.steep
+        rows, noise = state.bundle.rows, self.noise
         if state.noise and not noise:  # what looked like kinks before may have been noise
             noise = state.noise._replace(local_sizes=None)
         elif len(self.kinked_rows):
@@ -56,4 +52,4 @@ class WarmStart(NamedTuple):
         damping = self.damping
         if status is Status.INFEASIBLE:
             damping = 0.0 if damping else RESTORATION.first_damping
-        return WarmStart(rows, steep, noise, max(self.largest_slope, state.largest_slope), damping)
+        return WarmStart(rows, noise, max(self.largest_slope, state.largest_slope), damping)
