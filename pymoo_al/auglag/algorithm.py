@@ -17,6 +17,7 @@ from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.operators import sampling_of
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
+from pymoo_al.local.limits import check_memory
 from pymoo_al.noisy.search import NoisySearch
 
 
@@ -92,6 +93,7 @@ class AugLag(Driver):
     def _setup(self, problem: Any, **keywords: Any) -> None:
         space = Space(problem, self._needs_bounds())
         box = space if self._start is None else space.around(self._start)
+        check_memory(self.local_search, box, problem.n_ieq_constr + problem.n_eq_constr)
         Inner(self.inner, problem, box).check()
 
     def _search(self, context: Context) -> Search[str]:

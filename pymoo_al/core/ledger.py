@@ -46,7 +46,7 @@ class Ledger:
         self._estimate: Estimate | None = None
         self.best_row, self.best_rank = 0, WORST
         self._n_ranked = 0
-        self._jacobian: tuple[Array, Array] | None = None
+        self._jacobian: tuple[Array, ...] | None = None
         self._trace: list[dict[str, Any]] = []
         self._n_records = 0  # the search goes on appending to the list that a copy shares
         self._unfinished: list[dict[str, Any]] = []
@@ -146,7 +146,9 @@ class Ledger:
         answer = Point(self.journal.points([row])[0], self.journal.values[row])
         given = self.journal.gradients(row)
         exact = given is not None and np.isfinite(given).all()
-        derivatives = (answer.x, given) if exact and given is not None else self._jacobian
+        derivatives = self._jacobian
+        if exact and given is not None:
+            derivatives = (answer.x, given, *(derivatives or ())[2:])
         if derivatives is None:
             return None, None
         f, space = self.journal.values[:, 0], self.space.around(answer.x)

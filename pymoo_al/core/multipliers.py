@@ -1,6 +1,7 @@
 """The Lagrange multipliers at the answer, by least squares on the stationarity condition."""
 
 import numpy as np
+from scipy.linalg import lstsq
 from scipy.optimize import nnls
 
 from pymoo_al.core.arrays import Array
@@ -10,21 +11,27 @@ from pymoo_al.core.space import Space
 
 NEAR = 1e-5  # share of the box within which derivatives hold and a constraint counts as active
 RESIDUAL = 2e-3  # the share of grad f that may stay unexplained
+DEPENDENT = 1e-6  # normals are, beyond the inverse of this condition number
 FLAT = 1e-5  # grad f counts as zero at this share of f's spread
 
 
-def holds_at(space: Space, derivatives: tuple[Array, Array] | None, x: Array) -> bool:
+def holds_at(space: Space, derivatives: tuple[Array, ...] | None, x: Array) -> bool:
     """Whether a point with its Jacobian is near enough to x to stand for it."""
     return derivatives is not None and bool(
-        (np.abs(derivatives[0] - x) <= NEAR * space.width).all()
+        (np.abs(derivatives[0] - x) <= NEAR * _width(space, derivatives)).all()
     )
+
+
+def _width(space: Space, derivatives: tuple[Array, ...]) -> Array:
+    """Of the box that distances are shares of: the bounds, unless the search had to rescale."""
+    return np.min([space.width, *derivatives[2:]], axis=0)
 
 
 def estimate_multipliers(
     space: Space,
     constraints: Constraints,
     answer: Point,
-    derivatives: tuple[Array, Array],
+    derivatives: tuple[Array, ...],
     f_spread: float,
 ) -> Array | None:
     """One for each g and h, or None unless the point is stationary.
@@ -33,12 +40,12 @@ def estimate_multipliers(
     """
     if not holds_at(space, derivatives, answer.x):
         return None
-    jacobian = derivatives[1]
+    jacobian, width = derivatives[1], _width(space, derivatives)
     free = (space.width > 0) & ~space.discrete & np.isfinite(jacobian).all(0)
     if not free.any():
         return None
-    slopes = (jacobian * space.width)[:, free]
-    unit = ((answer.x - space.xl)[free]) / space.width[free]
+    slopes = (jacobian * width)[:, free]
+    rooms = np.array([answer.x - space.xl, space.xu - answer.x])[:, free] / width[free]
     sizes = np.abs(slopes).max(1)
     sizes[sizes == 0] = 1.0
     slopes = slopes / sizes[:, None]
@@ -47,23 +54,33 @@ def estimate_multipliers(
     distance = np.where(is_equality, 0.0, -answer.values[1:] / sizes[1:])
     # A constraint that is merely near must not share the load of one that is active.
     for reach in (1e-4 * NEAR, 1e-2 * NEAR, NEAR):
-        active, axes = np.flatnonzero(distance <= reach), np.eye(len(unit))
-        normals = np.vstack(
-            [
-                slopes[1:][active],
-                -slopes[1:][is_equality],
-                -axes[unit <= reach],
-                axes[unit >= 1 - reach],
-                np.zeros(len(unit)),
-            ]
-        )
-        try:
-            weights, residual = nnls(normals.T, -slopes[0], maxiter=30 * len(normals))
-        except (RuntimeError, np.linalg.LinAlgError):
+        active, (sides, bounds) = np.flatnonzero(distance <= reach), np.nonzero(rooms <= reach)
+        normals = np.vstack([slopes[1:][active], np.zeros((len(bounds), slopes.shape[1]))])
+        normals[len(active) + np.arange(len(bounds)), bounds] = 2 * sides - 1
+        is_free = np.append(is_equality[active], np.zeros(len(bounds), dtype=bool))
+        if (weights := _weights(normals, -slopes[0], is_free)) is None:
             return None
-        if residual <= RESIDUAL * np.linalg.norm(slopes[0]):
+        if np.linalg.norm(weights @ normals + slopes[0]) <= RESIDUAL * np.linalg.norm(slopes[0]):
             multipliers = np.zeros(len(distance))
             multipliers[active] = weights[: len(active)]
-            multipliers[is_equality] -= weights[len(active) :][: constraints.n_eq]
             return multipliers * sizes[0] / sizes[1:]
     return np.zeros(len(distance)) if sizes[0] <= FLAT * f_spread else None
+
+
+def _weights(normals: Array, target: Array, is_free: Array) -> Array | None:
+    """Least squares on the rows of `normals`, with weights that are non-negative unless free."""
+    if not len(normals):
+        return np.zeros(0)
+    try:
+        # At a regular minimum plain least squares has the right signs, and is far quicker.
+        weights, _, rank, _ = lstsq(normals.T, target, DEPENDENT, lapack_driver="gelsy")
+        if rank == len(normals) and (is_free | (weights >= 0)).all():
+            return weights
+        both = np.vstack([normals, -normals[is_free]])
+        weights, negative = np.split(
+            nnls(both.T, target, maxiter=30 * len(both))[0], [len(normals)]
+        )
+    except (RuntimeError, ValueError, np.linalg.LinAlgError):
+        return None
+    weights[is_free] -= negative
+    return weights

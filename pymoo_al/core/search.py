@@ -78,7 +78,8 @@ class Context:
     best: Point | None = None  # the best of them, unless all failed
     best_rank: Rank = WORST
     trace: list[dict[str, Any]] = field(default_factory=list)
-    jacobian: tuple[Array, Array] | None = None
+    # A point, the Jacobian there, and perhaps the widths (n_var,) of a box that suits them.
+    jacobian: tuple[Array, ...] | None = None
     # The latest record of each local search that is under way, for a run that is cut short.
     unfinished: dict[int, dict[str, Any]] = field(default_factory=dict)
     # For points (k, n_var) that have been sent: their rows (k, n_values) as the problem gave them.
@@ -118,14 +119,19 @@ class Context:
             **more,
         }
 
-    def offer_jacobian(self, x: Array, jacobian: Array) -> None:
-        """Keep the accurate derivatives nearest to the best point, for the result's multipliers."""
+    def offer_jacobian(self, x: Array, jacobian: Array, width: Array | None = None) -> None:
+        """Keep the accurate derivatives nearest to the best point, for the result's multipliers.
+
+        `width` (n_var,) is that of the box in which they were measured, if not the bounds'.
+        """
         if self.best is None:
             return
-        kept = x if self.jacobian is None else self.jacobian[0]
-        best, new, old = self.space.to_unit(np.array([self.best.x, x, kept]))
-        if np.abs(new - best).max() <= np.abs(old - best).max():
-            self.jacobian = x, jacobian
+        offer = (x, jacobian) if width is None else (x, jacobian, width)
+        kept = self.jacobian or offer
+        unit = np.min([self.space.width, *offer[2:], *kept[2:]], axis=0)
+        new, old = np.abs(np.array([x, kept[0]]) - self.best.x) / np.where(unit > 0, unit, 1.0)
+        if new.max() <= old.max():
+            self.jacobian = offer
 
 
 def run_blocking(context: Context, search: Search[Outcome]) -> Outcome:

@@ -37,6 +37,28 @@ def test_scales_are_found_in_batches_too(name):
     assert solves(PROBLEMS[name], 6000, batch_size=4)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_multipliers_hold_at_the_variables_own_scales(seed):
+    def multipliers(problem):
+        return minimize(problem, EMAugLag(), ("n_eval", 800), seed=seed).ieq_multipliers
+
+    # At the bounds' scale, the rate is on its bound and the second constraint is active.
+    tiny = BlackBox(
+        lambda x: 1e12 * x[0] + (x[1] - 0.3) ** 2,
+        lambda x: [np.exp(-1e12 * x[0]) - 0.5, 1e12 * x[0] - 5],
+        xl=[0, 0],
+        xu=[1, 1],
+    )
+    assert multipliers(tiny) == pytest.approx([2, 0], abs=1e-3)
+    wide = BlackBox(
+        lambda x: x[0] + x[1],
+        lambda x: [-9 - x[0] - x[1], 1 - x[0], 2 - x[1]],
+        xl=[-1e12] * 2,
+        xu=[1e12] * 2,
+    )
+    assert multipliers(wide) == pytest.approx([0, 1, 1], abs=1e-3)
+
+
 def test_the_box_moves_on_to_a_minimum_outside_it():
     # Either variable alone can move by only 1e-3, and the minimum is hundreds away.
     def f(x):

@@ -127,8 +127,7 @@ class SQPSearcher(Searcher):
         )
         status = yield from sqp.run(limit, B if B is not None and len(B) == n else None)
         if state.jacobian.verified:
-            J = state.box.user_jacobian(state.jacobian.matrix)
-            self.context.offer_jacobian(state.iterate.point.x, J)
+            self._offer(state.box, state.iterate.point.x, state.jacobian.matrix)
         found = final_report(state, sqp.trials, status)
         if is_interrupted:
             found = found._replace(point=sqp.trials.best, stalled=True, prediction=None)
@@ -144,4 +143,9 @@ class SQPSearcher(Searcher):
             return
         box = UnitBox(context, best.x, self._rescaling.half_width)
         J = yield from jacobian(box, best, np.full(box.n, noise.step) if noise else None)
-        context.offer_jacobian(best.x, box.user_jacobian(J))
+        self._offer(box, best.x, J)
+
+    def _offer(self, box: UnitBox, x: Array, J: Array) -> None:
+        width = self.context.space.width.copy()
+        width[box.movable] = box.width
+        self.context.offer_jacobian(x, box.user_jacobian(J), width)
