@@ -28,6 +28,8 @@ class Constants:
     brief_patience: int = 5  # for one that has just grown, or is there for the last digits
     gain: float = 1e-6  # relative, in f
     violation_gain: float = 0.99  # the share to which the violation must fall
+    less_violation: float = 1 - 1e-12  # and to which it must fall to move the box: beyond rounding
+    far_tours: int = 3  # that end far out, after which gains there count as luck in rounding
     fruitless_tours: int = 3  # of all boxes, after which a run without a feasible point is settled
     unsettled: float = 0.99  # a run goes on until the wider boxes have been tried
     finest: float = 1e-4  # of |x|: in a smaller box, difference steps would be lost in rounding
@@ -72,11 +74,15 @@ class Widening:
             self._space.discrete, WIDENING.largest_whole, WIDENING.farthest * self._size
         )
         self._at_faces: list[float] = []  # f at each widening
-        self._is_first = True
+        self._is_first, self._anchor = True, (x0, np.inf)
 
     @property
     def _centre(self) -> Array:
-        return self._x0 if self._context.best is None else self._context.best.x
+        """The best point. While it is infeasible, f alone must not draw the search away."""
+        best, violation = self._context.best, self._context.best_rank[0]
+        if best is not None and violation <= WIDENING.less_violation * self._anchor[1]:
+            self._anchor = best.x, violation
+        return self._anchor[0]
 
     def search(self) -> Search[str]:
         try:
@@ -89,7 +95,7 @@ class Widening:
     def _tours(self) -> Search[Stage]:
         """The home box and others in turn. Returns the one whose open face has been reached."""
         context, c = self._context, WIDENING
-        home, n_fruitless = self._home(), 0
+        home, n_fruitless, n_far = self._home(), 0, 0
         while True:
             before, patience = context.best_rank, c.patience * 2**n_fruitless
             may_settle = n_fruitless >= (1 if before[0] == 0 else c.fruitless_tours)
@@ -112,7 +118,8 @@ class Widening:
             has_gained = _is_gain(context.best_rank, before)
             n_fruitless = 0 if has_gained else n_fruitless + 1
             context.jacobian = jacobian  # those of a wide box are coarse
-            if not has_gained and context.constraints.n_eq and self._is_far(False):
+            n_far = n_far + 1 if context.constraints.n_eq and self._is_far(False) else 0
+            if n_far >= (c.far_tours if has_gained else 1):
                 raise _Over(
                     "the objective seems to fall without limit: it has reached "
                     f"{before[1]:.3g}, so far out that the equalities are lost in rounding. {_CURE}"
@@ -154,13 +161,13 @@ class Widening:
         """Go on with a box's search while it gains. Returns whether it has met an open face."""
         context, reply = self._context, None
         context.space, gained_at = stage.box, context.spent
-        first = rank = context.best_rank
+        rank, first = context.best_rank, self._centre
         context.unfinished.clear()
         while True:
             try:
                 event = stage.search.send(reply)
             except StopIteration as stop:  # a published loop has limits of its own
-                is_at_face = context.best_rank < first and bool(self._faces(stage.box).any())
+                is_at_face = self._has_met_face(stage.box, first)
                 if stage.is_home and not is_at_face:
                     raise _Over(stop.value or "") from None
                 return is_at_face
@@ -170,13 +177,19 @@ class Widening:
                 continue
             if _is_gain(context.best_rank, rank):
                 rank, gained_at, may_settle = context.best_rank, context.spent, False
-            is_at_face = context.best_rank < first and bool(self._faces(stage.box).any())
+            is_at_face = self._has_met_face(stage.box, first)
             self._warn(self._is_far(is_at_face))
             most = np.inf if may_settle and not is_at_face else WIDENING.unsettled * stage.is_home
             reply = yield event._replace(settled=min(event.settled, most))
             is_idle = context.spent - gained_at >= patience * (self._space.n_var + 1)
             if is_at_face or is_idle or (event.settled >= 1 and not may_settle):
                 return is_at_face
+
+    def _has_met_face(self, box: Space, first: Array) -> bool:
+        x, faces = self._centre, self._faces(box)
+        if self._context.best_rank[0] > 0:  # a violation that falls for ever is not followed
+            faces &= np.abs(x) < self._limit
+        return bool((x != first).any() and faces.any())
 
     def _faces(self, box: Space) -> Array:
         """(n_var,): whether the best point is at an open face."""

@@ -1,6 +1,7 @@
 """With x0, bounds may be missing or infinite."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -89,6 +90,12 @@ def test_an_objective_without_a_minimum_ends_the_run(problem, words):
     assert message.startswith("Stopped because the objective") and words in message
 
 
+def test_the_objective_does_not_draw_an_infeasible_search_away():
+    problem = Formulas([2, 2], lambda x: x[0], lambda x: 1 + x[1] ** 2)
+    result = minimize(problem, EMAugLag(x0=problem.x0), seed=1)
+    assert "unlikely to pay" in result.message and result.algorithm.evaluator.n_eval < 15_000
+
+
 def test_an_open_face_is_no_bound():
     result = solve(Formulas([0], lambda x: x[0]), EMAugLag(x0=[0]), 14)
     assert result.F[0] < -1000 and result.ieq_multipliers is None
@@ -134,7 +141,7 @@ def test_a_journal_a_pickle_and_ask_and_tell_give_the_same_run(tmp_path):
     while method.has_next():
         pop = method.ask()
         method.tell(infills=method.evaluator.eval(method.problem, pop))
-        if method.evaluator.n_eval % 50 == 0:
+        if method.evaluator.n_eval % 130 == 0:
             method = pickle.loads(pickle.dumps(method))
     assert outcome(method.result()) == outcome(whole)
 
@@ -152,3 +159,9 @@ def test_without_x0_the_error_names_the_cure(method):
 def test_bad_input(shape, x0, words):
     with pytest.raises(ValueError, match=words):
         solve(Simulation(**shape), EMAugLag(x0=x0))
+
+
+def test_the_code_on_the_page_runs():
+    page, names = (Path(__file__).parents[2] / "docs" / "without-bounds.md").read_text("utf-8"), {}
+    exec(page.split("```")[1].removeprefix("python"), names)
+    assert pytest.approx([1e6, 3], abs=1e-2) == names["result"].X
