@@ -145,7 +145,7 @@ def test_mixed_variables_work_with_an_algorithm_that_handles_them():
     run = only_run(Mixed(), MixedVariableGA(pop_size=10), n_eval=100)
     assert run["error"] is None and 2 <= run["f"] < 3
     with pytest.raises(ValueError, match="discrete or named variables"):
-        compare(Mixed())
+        compare(Mixed(), "SRES")
 
 
 def test_skipped_exceptions_are_paid_for_and_are_no_crash():
