@@ -68,6 +68,11 @@ class Archive:
         self._is_minimum, self._is_repeat = self._is_minimum[order], self._is_repeat[order]
         self.basins = self._U[~self._is_repeat]
 
+    def has_place(self, x: Array) -> bool:
+        """Whether a search has ended at x."""
+        u = self._context.space.to_unit(x)
+        return bool((np.abs(self._U - u).max(1) < ARCHIVE.same_minimum).any())
+
     def has_minimum(self, prediction: PredictedMinimum, below: float) -> bool:
         """Whether a minimum with f < `below` is known at the predicted place."""
         U = self._U[self._is_minimum & (self._ranks[:, 1] < below)]

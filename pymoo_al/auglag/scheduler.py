@@ -35,7 +35,7 @@ class Constants:
     patience_per_discrete: int = 400  # their descents cost more, and the population gains less
     forgiveness: float = 0.7  # the factor on those evaluations when a search does find something
     # The ratio's limit grows with n, because starts stay useful in few dimensions.
-    max_ratio_base: float = 3.0
+    max_ratio_base: float = 1.0
     max_ratio_per_variable: float = 0.3
     max_variables: int = 25  # that count in this
     spent_ratio: float = 30.0  # phased in once the starts only repeat themselves
@@ -112,11 +112,9 @@ class Scheduler:
         """None if there is nothing to do beside the generation that is under way."""
         if not self._is_multistart:
             return None
-        if not self.flags.rows.any():
-            return self._descend(self.starts.next())
-        return (
-            self._explore() if self.context.best_rank[0] > 0 else self._screen(self.starts.next())
-        )
+        if self.flags.rows.any() and self.context.best_rank[0] > 0:
+            return self._explore()
+        return self._screen(self.starts.next())
 
     def _explore(self) -> Search[None]:
         start, cost = yield from _metered(self.explorer.search())
@@ -127,8 +125,11 @@ class Scheduler:
             yield Generation(settled=self.settling.settled())
 
     def _screen(self, start: Start) -> Search[None]:
-        """A start that fails a flag is dropped."""
-        if self.flags.fails((yield start.x[None])[0]):
+        """Single evaluations may find a better start, or show that this one fails a flag."""
+        if isinstance(self.starts, Starts):
+            start, cost = yield from _metered(self.starts.shortlist(start))
+            self._charge(start.kind, cost, gained=False)
+        if self.flags.rows.any() and self.flags.fails((yield start.x[None])[0]):
             self._charge(start.kind, 1, gained=False)
         else:
             yield from self._descend(start)
@@ -154,7 +155,7 @@ class Scheduler:
             self._charge(start.kind, cost, gained=False)
             return
         self.cutoff.review(number, found)
-        self.settling.note_end(found)
+        self.settling.note_end(found, start.kind == "fresh")
         gained = self.settling.note_gain()
         self._charge(start.kind, cost + found.work, gained)
         self.staircase.charge(by_steps, cost, gained)
@@ -174,7 +175,9 @@ class Scheduler:
             yield from self._diagnose(found)
 
     def _diagnose(self, found: Found) -> Search[None]:
-        """Whether flags or steps are what ends the descents."""
+        """What ends the descents: flags, steps, or ripples on a trend."""
+        assert isinstance(self.starts, Starts)
+        self.starts.trend.add(found.point)
         if found.stalled:
             yield from self.flags.examine(found.point)
         if self.flags.rows.any():

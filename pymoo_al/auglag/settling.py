@@ -29,6 +29,7 @@ class Constants:
     # Costly searches can't be that many. It is enough that they mostly end in known basins,
     ends_base: int = 4
     ends_per_basin: int = 3
+    returns: int = 2  # or that so many fresh starts reach the best value again,
     quiet_ends: int = 5  # and that so many of them, and so many evaluations, find nothing better.
     quiet_base: int = 2500
     quiet_per_basin: int = 500
@@ -53,15 +54,18 @@ class Settling:
         self._rank, self._gained_at = WORST, 0
         self._first_f: float | None = None
         self._ends_at_gain, self._quiet_runs = 0, 0.0
+        self._n_returns = 0  # fresh starts that have reached the value of the last gain
         self._gain: Point | None = None  # the best point at the last gain
         self._errors: list[float] = []  # by how much the stalled ends beside it have differed
 
-    def note_end(self, found: Found) -> None:
+    def note_end(self, found: Found, is_fresh: bool) -> None:
         """A local search has ended."""
         x, (violation, f) = found.point.x, self._context.constraints.rank(found.point.values)
         is_worse = violation == 0 == self._rank[0] and f > self._rank[1]
         if found.stalled and is_worse and self._is_beside_gain(x):
             self._errors.append(f - self._rank[1])
+        if is_fresh and violation == 0 == self._rank[0] and not found.prediction:
+            self._n_returns += abs(f - self._rank[1]) <= self.tolerance(f, found.stalled)
         predicted = found.prediction.f if found.prediction else f
         self._archive.add(found, self.tolerance(predicted, found.stalled))
 
@@ -90,7 +94,7 @@ class Settling:
                 is_small = best_f - f < SETTLING.scatter * np.median(self._errors)
                 is_gain = not (is_small and self._is_beside_gain(best.x))
         if is_gain:
-            self._gain, self._errors = self._context.best, []
+            self._gain, self._errors, self._n_returns = self._context.best, [], 0
             self._rank, self._gained_at = self._context.best_rank, self._context.spent
             self._ends_at_gain, self._quiet_runs = self._archive.n_ends, 0.0
         return is_gain
@@ -123,7 +127,7 @@ class Settling:
             return 0.0
         quiet = c.quiet_base + c.quiet_per_basin * min(n_basins, c.quiet_basins)
         return min(
-            n_ends / (c.ends_base + c.ends_per_basin * n_basins),
+            max(n_ends / (c.ends_base + c.ends_per_basin * n_basins), self._n_returns / c.returns),
             (n_ends - self._ends_at_gain) / c.quiet_ends,
             (self._context.spent - self._gained_at) / quiet,
         )

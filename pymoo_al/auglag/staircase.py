@@ -15,9 +15,11 @@ class Constants:
     least_spent: int = 150  # evaluations; before that, a look would be a notable share of the run
     long_base: int = 60  # evaluations
     long_per_variable: int = 30
+    batch_factor: int = 3  # in rounds, a descent also asks for points that it may not need
     spacing: float = 2.5  # the factor on the evaluations spent between two looks
     length: float = 0.5  # of a segment, as a share of the way between two random points
-    zooms: int = 7  # by four each: a steep slope is no jump if it is wider than 1e-4 of the box
+    cuts: tuple[float, ...] = (0, 0.15, 0.48, 0.7, 1)  # even steps would fill even quarters alike
+    zooms: int = 7  # a steep slope is no jump if it is wider than 1e-4 of the box
     least_jump: float = 2e-3  # of the output's range on the segment; less is rounding
     alone: float = 0.1  # the other quarters' share of a jump; with noise, all are alike
     segments: int = 2  # so many must hold a jump. One alone may have met the only one there is
@@ -50,6 +52,7 @@ class Staircase:
         """Run a local search, and drop it if it turns out to be creeping down a staircase."""
         reply, cost = None, 0
         long = STAIRCASE.long_base + STAIRCASE.long_per_variable * self._context.space.n_var
+        long *= min(self._context.batch_size, STAIRCASE.batch_factor)
         try:
             while True:
                 request = search.send(reply)
@@ -89,7 +92,8 @@ class Staircase:
         """Zoom in on the quarter that changes least like the others, while that stays so."""
         context, space = self._context, self._context.space
         start, end = context.rng.random((2, space.n_var))
-        U, scale = np.linspace(start, start + STAIRCASE.length * (end - start), 5), None
+        cuts, scale = np.array(STAIRCASE.cuts)[:, None], None
+        U, widths = start + cuts * STAIRCASE.length * (end - start), np.diff(cuts, axis=0)
         for _ in range(STAIRCASE.zooms):
             V = yield context.admit(space.from_unit(U))
             if np.isnan(V).any():
@@ -100,10 +104,10 @@ class Staircase:
                 is_flag = (n_values == 2) & (np.arange(len(n_values)) > 0)
                 scale = np.where(is_flag | (n_values == 1), np.inf, np.ptp(V, axis=0))
             changes = np.diff(V, axis=0) / scale
-            usual = np.where((changes == 0).any(0), 0, np.median(changes, axis=0))
-            odd = np.abs(changes - usual)
+            usual = np.where((changes == 0).any(0), 0, np.median(changes / widths, axis=0))
+            odd = np.abs(changes - usual * widths)
             quarter, row = np.unravel_index(odd.argmax(), odd.shape)
             if not odd[quarter, row] > STAIRCASE.least_jump:
                 return False
-            U = np.linspace(U[quarter], U[quarter + 1], 5)
+            U = (1 - cuts) * U[quarter] + cuts * U[quarter + 1]
         return bool(np.sort(odd[:, row])[-2] < STAIRCASE.alone * odd[quarter, row])

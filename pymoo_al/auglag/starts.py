@@ -6,14 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pymoo_al.auglag.archive import Archive
+from pymoo_al.auglag.trend import Trend
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.search import Context
+from pymoo_al.core.search import Context, Search
 
 
 @dataclass(frozen=True)
 class Constants:
     basins_for_cross: int = 4  # a basin and three neighbours
     many_basins: int = 15  # from here on, short moves between neighbours pay more than long ones
+    basins_for_trend: int = 10
+    # A cross lands near a minimum, so its value tells much, and the best of several is taken.
+    basins_for_shortlist: int = 8
+    shortlist: int = 16
+    violation_weight: tuple[float, float] = (0.3, 2.0)  # the range, against f, in ranking them
+    aimed_radius: float = 0.01  # after such a choice, or the trend's: it must not leave its basin
     good_basins: int = 8  # that crosses are made from; four times as many are their neighbours
     hop_decades: tuple[float, float] = (-1.5, -0.3)  # of the box: 3 % to 50 %
     # Each pair is for few basins, and for many.
@@ -56,9 +63,16 @@ def known_starts(context: Context) -> list[Start]:
 class Starts:
     def __init__(self, context: Context, archive: Archive) -> None:
         self._context, self._archive, self._rng = context, archive, context.rng
-        self._basins_needed = {"fresh": 0, "hop": 1, "cross": STARTS.basins_for_cross}
+        self._basins_needed = {
+            "fresh": 0,
+            "hop": 1,
+            "cross": STARTS.basins_for_cross,
+            "trend": STARTS.basins_for_trend,
+        }
+        self.trend = Trend(context)
         self._costs = dict.fromkeys(self._basins_needed, 0.0)
         self._n_fresh = 0
+        self._taken: set[bytes] = set()  # from shortlists
         self._gains = dict.fromkeys(self._basins_needed, 0)
 
     @property
@@ -67,21 +81,49 @@ class Starts:
 
     def next(self) -> Start:
         space, best, basins = self._context.space, self._context.best, self._archive.basins
-        kind = min((k for k, n in self._basins_needed.items() if len(basins) >= n), key=self._turn)
+        kinds = [k for k, n in self._basins_needed.items() if len(basins) >= n]
+        kind = min((k for k in kinds if k != "trend" or self.trend.is_ready), key=self._turn)
         radius = 1.0
         if kind == "fresh" or best is None:
             u = self._fresh()
         else:
-            u = space.to_unit(best.x)
-            if self._has_many_basins and self._rng.random() < STARTS.runner_up:
-                u = basins[min(self._rng.geometric(STARTS.runner_up), len(basins) - 1)]
-            jump = self._hop() if kind == "hop" else self._cross(u)
+            u = self._base()
+            jump = {"hop": self._hop, "cross": self._cross, "trend": self.trend.jump}[kind](u)
             u = u + jump
             if self._has_many_basins:
                 length = np.abs(jump).max() * (STARTS.hop_radius if kind == "hop" else 1)
                 radius = float(np.clip(length, STARTS.least_radius, 1))
+            if kind == "trend":
+                radius = STARTS.aimed_radius
         self._costs[kind] += 1  # so that starts which share a round differ in kind
         return Start(kind, self._context.admit(space.from_unit(u)[None])[0], radius)
+
+    def shortlist(self, start: Start) -> Search[Start]:
+        """For a cross among many basins, the best of several that are new."""
+        context, space = self._context, self._context.space
+        if start.kind != "cross" or len(self._archive.basins) < STARTS.basins_for_shortlist:
+            return start
+        base = self._base()
+        U = np.clip([base + self._cross(base) for _ in range(STARTS.shortlist)], 0, 1)
+        X = context.admit(space.from_unit(U))
+        X = X[[not (self._archive.has_place(x) or x.tobytes() in self._taken) for x in X]]
+        if not len(X):
+            return start
+        V = yield X
+        excess = np.nan_to_num(context.constraints.excess(V))
+        violation = (excess / np.where(excess.any(0), excess.max(0), 1)).sum(1)
+        by_f, by_violation = (np.searchsorted(np.sort(a), a) for a in (V[:, 0], violation))
+        score = by_f + self._rng.uniform(*STARTS.violation_weight) * by_violation
+        x = X[np.where(np.isnan(V[:, 0]), np.inf, score).argmin()]
+        self._taken.add(x.tobytes())
+        return Start("cross", x, STARTS.aimed_radius)
+
+    def _base(self) -> Array:
+        basins, best = self._archive.basins, self._context.best
+        assert best is not None
+        if self._has_many_basins and self._rng.random() < STARTS.runner_up:
+            return basins[min(self._rng.geometric(STARTS.runner_up), len(basins) - 1)]
+        return self._context.space.to_unit(best.x)
 
     def charge(self, kind: str, cost: float, gained: bool) -> None:
         if kind in self._costs:
@@ -101,7 +143,7 @@ class Starts:
         is_central = self._n_fresh == 1 or (self._n_fresh % 2 and self._context.best_rank[0] > 0)
         return u if not is_central else (1 - STARTS.first_span) / 2 + STARTS.first_span * u
 
-    def _hop(self) -> Array:
+    def _hop(self, base: Array) -> Array:
         """A jump of any scale, along a few axes or along all."""
         rng, n = self._rng, self._context.space.n_var
         along_all = rng.random() < STARTS.all_axes[self._has_many_basins]

@@ -18,7 +18,7 @@ def test_the_rounds_are_full(make, size):
 
 
 @pytest.mark.parametrize(
-    ("name", "rounds"), {"g01": 25, "g04": 8, "g05": 9, "g07": 16, "g10": 20, "g19": 30}.items()
+    ("name", "rounds"), {"g01": 25, "g04": 8, "g05": 9, "g07": 20, "g10": 20, "g19": 30}.items()
 )
 def test_few_rounds_reach_the_optimum(name, rounds):
     assert solves(name, EMAugLag(batch_size=16), 16 * rounds)

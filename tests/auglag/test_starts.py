@@ -1,0 +1,83 @@
+"""Each kind of start, on ends of searches that are made up or on a lattice of minima."""
+
+import numpy as np
+import pytest
+from black_box import BlackBox
+
+from pymoo_al.auglag.archive import Archive
+from pymoo_al.auglag.cutoff import Cutoff
+from pymoo_al.auglag.starts import Start, Starts
+from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.search import Context, Point, run_blocking
+from pymoo_al.core.space import Space
+from pymoo_al.local.base import Found, PredictedMinimum
+
+LATTICE = np.array([[a, b] for a in (-4, -2.5, -1, 0) for b in (-3, -2, -0.5, 1)])
+
+
+def values(X):
+    """The minimum is at (1, 1), on the constraint."""
+    return np.column_stack([((X - 2) ** 2).sum(1) + 0.01 * X[:, 0], X.sum(1) - 2])
+
+
+def after_ends(X=LATTICE):
+    space, rng = Space(BlackBox(lambda x: x[0])), np.random.default_rng(0)
+    context = Context(space, Constraints(1, 0, 1e-4), rng, None, values)
+    archive = Archive(context)
+    starts, ends = Starts(context, archive), [*map(Point, X, values(X))]
+    row, context.best_rank = context.constraints.best(values(X))
+    context.best = ends[row]
+    for end in ends:
+        archive.add(Found(end), 1e-9)
+        starts.trend.add(end)
+    return context, archive, starts
+
+
+def drawn(starts, kind):
+    return np.array(
+        [start.x for start in (starts.next() for _ in range(400)) if start.kind == kind]
+    )
+
+
+def test_the_trend_of_the_minima_leads_beyond_them_and_up_to_the_constraint():
+    X = drawn(after_ends()[2], "trend")
+    assert (np.abs(X - 1).max(1) < 0.1).mean() > 0.3
+
+
+def test_hops_often_move_one_variable_and_sometimes_leave_from_a_lesser_basin():
+    X = drawn(after_ends()[2], "hop")
+    assert (LATTICE[-1] == X).any(1).mean() > 0.2
+    assert (np.isin(X[:, 0], LATTICE[:-4, 0]) | np.isin(X[:, 1], LATTICE[:3, 1])).mean() > 0.03
+
+
+def test_a_shortlist_gives_better_crosses_and_never_a_known_place():
+    context, _, starts = after_ends()
+    plain, start = drawn(starts, "cross"), Start("cross", LATTICE[0])
+    chosen = np.array([run_blocking(context, starts.shortlist(start)).x for _ in range(5)])
+    assert values(chosen)[:, 0].mean() < np.median(values(plain)[:, 0])
+    assert np.abs(chosen[:, None] - LATTICE).max(2).min() > 0.1
+
+
+def test_a_kind_of_start_that_has_paid_gets_more_turns():
+    starts = after_ends()[2]
+    starts.charge("hop", 0, gained=True)
+    assert len(drawn(starts, "hop")) == pytest.approx(2 * len(drawn(starts, "cross")), rel=0.1)
+
+
+def bound_for(x, f):
+    return PredictedMinimum(np.array(x), f, 0.01, 0.1, 1e-7, True, True, False)
+
+
+def test_a_descent_that_is_bound_for_a_known_minimum_is_cut_off():
+    context, archive, _ = after_ends()
+    cutoff, best = Cutoff(context, archive), context.best_rank[1]
+    assert cutoff.applies(0, bound_for(LATTICE[-1], best))
+    assert not cutoff.applies(1, bound_for([3, -3], best))
+
+
+def test_beaten_descents_are_mostly_cut_off_until_one_that_was_followed_wins():
+    context, archive, _ = after_ends()
+    cutoff, beaten = Cutoff(context, archive), bound_for([3, -3], context.best_rank[1] + 1)
+    assert [cutoff.applies(k, beaten) for k in range(7)] == [0, 0, 1, 0, 1, 1, 1]
+    cutoff.review(0, Found(context.best))
+    assert not any(cutoff.applies(k, beaten) for k in range(7, 14))
