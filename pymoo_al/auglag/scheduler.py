@@ -35,8 +35,8 @@ class Constants:
     patience_per_discrete: int = 400  # their descents cost more, and the population gains less
     forgiveness: float = 0.7  # the factor on those evaluations when a search does find something
     # The ratio's limit grows with n, because starts stay useful in few dimensions.
-    max_ratio_base: float = 1.0
-    max_ratio_per_variable: float = 0.3
+    max_ratio_base: float = 0.5
+    max_ratio_per_variable: float = 0.4
     max_variables: int = 25  # that count in this
     spent_ratio: float = 30.0  # phased in once the starts only repeat themselves
     flat_ratio: float = 0.05  # while the best point fails a flag, the population only follows f

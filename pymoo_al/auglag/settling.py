@@ -35,6 +35,8 @@ class Constants:
     quiet_per_basin: int = 500
     quiet_basins: int = 4  # that count in this
     population_runs: int = 3  # with no gain, which settle a run whatever the local searches do
+    runs_per_basin: float = 0.2  # among many basins, a run often misses the best one
+    most_runs: int = 8
     failed_run: float = 0.1  # the weight of a run in which every point failed: it has seen little
     # However quiet it is, a run goes on for this multiple of the evaluations up to its last gain,
     patience_factor: float = 1.5
@@ -132,6 +134,12 @@ class Settling:
             (self._context.spent - self._gained_at) / quiet,
         )
 
+    def _runs_needed(self) -> float:
+        c, context = SETTLING, self._context
+        if not self._is_multistart or context.space.discrete.any() or context.best_rank[0] > 0:
+            return c.population_runs
+        return np.clip(c.runs_per_basin * len(self._archive.basins), c.population_runs, c.most_runs)
+
     def settled(self) -> float:
         """1 once the starts only repeat known basins, or whole populations find nothing better."""
         c, by_starts = SETTLING, self.repetition()
@@ -141,4 +149,4 @@ class Settling:
             by_starts = max(by_starts, self._agreement())
         patience = c.flat_patience if self._flags.fail_best else c.least_patience
         by_time = self._context.spent / (c.patience_factor * self._gained_at + patience)
-        return min(max(by_starts, self._quiet_runs / c.population_runs), by_time)
+        return min(max(by_starts, self._quiet_runs / self._runs_needed()), by_time)

@@ -6,6 +6,8 @@ from black_box import BlackBox
 
 from pymoo_al.auglag.archive import Archive
 from pymoo_al.auglag.cutoff import Cutoff
+from pymoo_al.auglag.flags import Flags
+from pymoo_al.auglag.settling import Settling
 from pymoo_al.auglag.starts import Start, Starts
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, Point, run_blocking
@@ -62,6 +64,15 @@ def test_a_kind_of_start_that_has_paid_gets_more_turns():
     starts = after_ends()[2]
     starts.charge("hop", 0, gained=True)
     assert len(drawn(starts, "hop")) == pytest.approx(2 * len(drawn(starts, "cross")), rel=0.1)
+
+
+@pytest.mark.parametrize(("n_basins", "is_settled"), [(3, True), (40, False)])
+def test_many_basins_call_for_more_runs_of_the_population(n_basins, is_settled):
+    context, archive, _ = after_ends(np.random.default_rng(0).uniform(-5, 1, (n_basins, 2)))
+    settling, context.spent = Settling(context, archive, Flags(context), True), 1000
+    for _ in range(3):
+        settling.note_run(has_worked=True)
+    assert (settling.settled() >= 1) == is_settled
 
 
 def bound_for(x, f):
