@@ -106,7 +106,7 @@ def find_scales(
         columns = np.flatnonzero(is_weak & (sides != 0))
         if not (yield from axes.may_act_near(columns, anchors, sides, least_range)):
             continue
-        for i in columns:
+        for i in columns.tolist():
             offset, merit = yield from axes.best_offset(
                 i, anchors[i], sides[i], least_range[i], c.wall * reference
             )
