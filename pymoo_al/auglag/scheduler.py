@@ -35,9 +35,13 @@ class Constants:
     patience_per_discrete: int = 400  # their descents cost more, and the population gains less
     forgiveness: float = 0.7  # the factor on those evaluations when a search does find something
     # The ratio's limit grows with n, because starts stay useful in few dimensions.
-    max_ratio_base: float = 0.5
-    max_ratio_per_variable: float = 0.4
+    max_ratio_base: float = 3.0
+    max_ratio_per_variable: float = 0.3
     max_variables: int = 25  # that count in this
+    # Where descents do converge, they beat our population in few dimensions. The limit is then
+    smooth_ratio: float = 0.7
+    smooth_variables: int = 5  # up to so many, and from there grows by
+    smooth_ratio_per_variable: float = 0.5
     spent_ratio: float = 30.0  # phased in once the starts only repeat themselves
     flat_ratio: float = 0.05  # while the best point fails a flag, the population only follows f
     polish_age: int = 50  # evaluations per variable; a younger run's leader is just a fresh start
@@ -206,6 +210,10 @@ class Scheduler:
             c.delayed_ratio if self._is_delayed else c.first_ratio
         ) + self._fruitless / patience
         most = c.max_ratio_base + c.max_ratio_per_variable * min(n_var, c.max_variables)
+        converges = self.archive.best_minimum[0] == 0 and not self.staircase.is_found
+        if converges and self._is_delayed and self._diagnoses:
+            more = c.smooth_ratio_per_variable * max(n_var - c.smooth_variables, 0)
+            most = min(most, c.smooth_ratio + more)
         spent = min(max(self.settling.repetition() - 1, 0), 1)
         return min(max(ratio, 0), most) + c.spent_ratio * spent
 

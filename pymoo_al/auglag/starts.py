@@ -28,6 +28,10 @@ class Constants:
     all_axes: tuple[float, float] = (0.5, 0.25)  # the share of hops that move every variable
     infeasible_weight: float = 0.15  # the same while nothing is feasible: they fall back in
     runner_up: float = 0.3  # among many basins, the share of moves that leave from a lesser one
+    # The lesser ones are mostly the best one's neighbours, so other regions get moves of their own.
+    other_region: float = 0.35  # their share; they leave from the region's best basin
+    region: float = 0.2  # share of the box
+    next_region: float = 0.4  # the chance that the best region left is taken
     hop_radius: float = 3.0  # of its jump: the first step may go on to a neighbour's neighbour
     least_radius: float = 1e-3
     first_span: float = 0.5  # of the box: the first start keeps off the faces
@@ -121,6 +125,11 @@ class Starts:
     def _base(self) -> Array:
         basins, best = self._archive.basins, self._context.best
         assert best is not None
+        if self._has_many_basins and self._rng.random() < STARTS.other_region:
+            for _ in range(self._rng.geometric(STARTS.next_region)):
+                apart = np.abs(basins - basins[0]).max(1) > STARTS.region
+                basins = basins[apart] if apart.any() else basins
+            return basins[0]
         if self._has_many_basins and self._rng.random() < STARTS.runner_up:
             return basins[min(self._rng.geometric(STARTS.runner_up), len(basins) - 1)]
         return self._context.space.to_unit(best.x)

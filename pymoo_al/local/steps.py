@@ -101,9 +101,9 @@ class StepSearch:
                 break
             choice = table.solve(base + np.maximum(error, 0), choice)
         # The variables interact, so the moves are made one after another, and kept if they pay.
-        for j in sorted(own[first != own].tolist(), key=lambda j: table.changes[first[j], 0]):
+        for entry in sorted(first[first != own].tolist(), key=lambda e: table.changes[e, 0]):
             u = self._box.to_unit(self._best.x)
-            u[j] = table.levels[first[j]]
+            u[table.axes[entry]] = table.levels[entry]
             self._keep_best(*(yield from self._box.evaluate(u[None])))
         return first, False
 

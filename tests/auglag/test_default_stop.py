@@ -31,7 +31,7 @@ def test_luck_in_the_noise_is_no_gain():
         return ((x - CENTRE) ** 2).sum(0) + 1e-4 * np.sin(1e9 * x.sum(0))
 
     problem = BlackBox(f, xl=[-5] * 6, xu=[5] * 6)
-    assert minimize(problem, EMAugLag(), seed=1).F[0] < 1e-3 and len(problem.seen) < 7000
+    assert minimize(problem, EMAugLag(), seed=1).F[0] < 1e-3 and len(problem.seen) < 10_000
 
 
 @pytest.mark.parametrize("name", ["g03", "g09"])

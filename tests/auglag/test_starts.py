@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from black_box import BlackBox
+from pymoo.optimize import minimize
 
+from pymoo_al import EMAugLag
 from pymoo_al.auglag.archive import Archive
 from pymoo_al.auglag.cutoff import Cutoff
 from pymoo_al.auglag.flags import Flags
@@ -50,6 +52,17 @@ def test_hops_often_move_one_variable_and_sometimes_leave_from_a_lesser_basin():
     X = drawn(after_ends()[2], "hop")
     assert (LATTICE[-1] == X).any(1).mean() > 0.2
     assert (np.isin(X[:, 0], LATTICE[:-4, 0]) | np.isin(X[:, 1], LATTICE[:3, 1])).mean() > 0.03
+
+
+def test_a_basin_far_from_the_best_ones_gets_hops_of_its_own():
+    X = drawn(after_ends(np.vstack([LATTICE / 4, [-4.5, -4.5]]))[2], "hop")
+    assert (X == -4.5).any(1).mean() > 0.05
+
+
+def test_among_many_smooth_minima_in_few_variables_descents_get_most_evaluations():
+    problem = BlackBox(lambda x: (x**2 - 10 * np.cos(9 * x)).sum(0), xl=[-5] * 4, xu=[5] * 4)
+    minimize(problem, EMAugLag(), ("n_eval", 6000), seed=1)
+    assert np.mean([size > 20 for size in problem.sizes for _ in range(size)]) < 0.42
 
 
 def test_a_shortlist_gives_better_crosses_and_never_a_known_place():
