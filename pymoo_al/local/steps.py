@@ -80,7 +80,7 @@ class StepSearch:
             choice, has_held = yield from self._combine(table, self._rows(base.values), choice)
             if not has_held:
                 return False
-            n_held += np.count_nonzero(choice >= box.n) > 1
+            n_held += int(np.count_nonzero(choice >= box.n) > 1)
             axes, levels = table.splits(self._rows(base.values), choice, STEPS.splits)
             if not len(axes) or (count and not n_held):
                 break

@@ -88,6 +88,17 @@ def test_many_basins_call_for_more_runs_of_the_population(n_basins, is_settled):
     assert (settling.settled() >= 1) == is_settled
 
 
+def test_quiet_populations_settle_nothing_while_the_best_point_fails_a_flag():
+    context, archive, _ = after_ends(np.array([[3.0, 3.0]]))
+    context.evaluate, context.spent = lambda X: context.best.values[None], 5000
+    settling = Settling(context, archive, flags := Flags(context), True)
+    for _ in range(3):
+        settling.note_run(has_worked=True)
+    assert settling.settled() >= 1
+    run_blocking(context, flags.examine(context.best))
+    assert settling.settled() < 1
+
+
 def bound_for(x, f):
     return PredictedMinimum(np.array(x), f, 0.01, 0.1, 1e-7, True, True, False)
 
