@@ -8,7 +8,8 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import BAND_SHARE, Constraints
 from pymoo_al.core.search import Point, Search
-from pymoo_al.numerics.qp import ActiveSetSolver, Polyhedron, solve_relaxed
+from pymoo_al.numerics.block_pivoting import solver_by_size
+from pymoo_al.numerics.qp import Polyhedron, solve_relaxed
 from pymoo_al.numerics.scaling import row_norms
 
 
@@ -39,7 +40,7 @@ def linearised(constraints: Constraints, J: Array, values: Array, u: Array) -> P
 def nearest_step(region: Polyhedron, wish: Array | None = None) -> Array:
     """The step (n,) of the region nearest to `wish` or to zero, or one of least violation."""
     n = len(region.low)
-    solver = ActiveSetSolver(np.eye(n), np.zeros(n) if wish is None else -wish)
+    solver = solver_by_size(np.eye(n), np.zeros(n) if wish is None else -wish)
     return (solver.solve(region) or solve_relaxed(solver, region)).step
 
 

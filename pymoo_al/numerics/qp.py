@@ -117,7 +117,9 @@ class ActiveSetSolver:
 
     def _set_up(self, region: Polyhedron, dual: Array | None) -> None:
         self._model = model = daqp.Model()
-        model.settings = {"primal_tol": QP.tolerance, "iter_limit": _max_iterations(region)}
+        # DAQP's test for cycling is absolute, and would stop any short step with many active rows.
+        limit = _max_iterations(region)
+        model.settings = {"primal_tol": QP.tolerance, "iter_limit": limit, "progress_tol": 0.0}
         flag, _ = model.setup(self._B, self._gradient, region.A, *region.limits(), dual_start=dual)
         if flag < 0:
             self._model = None

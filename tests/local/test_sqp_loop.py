@@ -57,11 +57,11 @@ def test_the_loop_does_what_a_safeguard_returns():
         def before_step(self, state, trials):
             yield from ()
             return (
-                Action("enough", Status.STALLED, radius=0.125) if state.n_iterations == 3 else None
+                Action("enough", Status.CUT_OFF, radius=0.125) if state.n_iterations == 3 else None
             )
 
     descent = descend(disc(), [-3, 4], safeguards=[Impatient()])
-    assert descent.status is Status.STALLED
+    assert descent.status is Status.CUT_OFF
     assert (descent.state.n_iterations, descent.state.radius) == (3, 0.125)
 
 

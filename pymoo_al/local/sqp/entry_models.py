@@ -22,6 +22,7 @@ class Constants:
     least_distance: float = 0.02  # samples closer than this share of the box would fit any model
     least_square: float = 1e-8  # a variable that has hardly moved explains no change
     max_samples: int = 6  # more confirm nothing new, and each costs a Jacobian's memory
+    max_pairs: float = 1e7  # of entries and parents in one fit; later rows try their own column
     max_colourings: int = 100  # that are cached
 
 
@@ -73,10 +74,12 @@ class EntryModels:
         self._rate = np.zeros(Js.shape[1:])
         self._confirmed = constant if len(moves) else Js[0] == 0
         lengths = np.maximum((moves**2).sum(0), ENTRIES.least_square)
+        may_search = np.cumsum((~constant).sum(1) ** 2) <= ENTRIES.max_pairs
         for row in np.flatnonzero(~constant.all(1)):
             (columns,) = np.nonzero(~constant[row])
             change, parent = changes[:, row, columns], columns
-            if len(moves) > 1:  # second derivatives are symmetric, so the parent varies too
+            if len(moves) > 1 and may_search[row]:
+                # Second derivatives are symmetric, so the parent varies too.
                 fit = (moves[:, columns].T @ change) ** 2 / lengths[columns, None]
                 parent = columns[fit.argmax(0)]
             rate = (moves[:, parent] * change).sum(0) / lengths[parent]

@@ -9,7 +9,7 @@ from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp.state import State, Trials
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.projection import linearised, nearest_step, project
-from pymoo_al.numerics.qp import Polyhedron
+from pymoo_al.numerics.qp import Breakdown, Polyhedron
 from pymoo_al.numerics.scaling import row_norms
 
 
@@ -64,9 +64,12 @@ def is_projection_due(state: State, direction: Direction) -> bool:
 def keep_feasible_point(state: State, trials: Trials) -> Search[bool]:
     """False if evaluations were spent in vain."""
     c, spent = FEASIBILITY, state.box.context.spent
-    point = yield from project_iterate(
-        state, trials, c.early_attempts, c.early_distance, c.early_overshoot
-    )
+    try:
+        point = yield from project_iterate(
+            state, trials, c.early_attempts, c.early_distance, c.early_overshoot
+        )
+    except Breakdown:  # it must not end the descent
+        return False
     return point is not None or spent == state.box.context.spent
 
 
