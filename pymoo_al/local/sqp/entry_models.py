@@ -23,6 +23,7 @@ class Constants:
     least_square: float = 1e-8  # a variable that has hardly moved explains no change
     max_samples: int = 6  # more confirm nothing new, and each costs a Jacobian's memory
     max_pairs: float = 1e7  # of entries and parents in one fit; later rows try their own column
+    max_parents: int = 200  # among more candidates, some would fit by chance
     max_colourings: int = 100  # that are cached
 
 
@@ -78,7 +79,7 @@ class EntryModels:
         for row in np.flatnonzero(~constant.all(1)):
             (columns,) = np.nonzero(~constant[row])
             change, parent = changes[:, row, columns], columns
-            if len(moves) > 1 and may_search[row]:
+            if len(moves) > 1 and may_search[row] and len(columns) <= ENTRIES.max_parents:
                 # Second derivatives are symmetric, so the parent varies too.
                 fit = (moves[:, columns].T @ change) ** 2 / lengths[columns, None]
                 parent = columns[fit.argmax(0)]

@@ -24,6 +24,7 @@ class Constants:
     on_bound: float = 1e-7  # share of the box
     rank_tolerance: float = 1e-8  # on the singular values of unit normals
     spare_workers: int = 4  # for each variable: with so many, verifying every entry is free
+    many_variables: int = 200  # the entry models' errors add up, so measured slopes come first
     max_prefetch: int = 2  # rounds of differences that are risked on a trial point
 
 
@@ -107,7 +108,11 @@ class DifferenceJacobian:
             unexplained = changes - made @ J.T
             group, columns = np.nonzero(moves)
             measured = diff.finite(unexplained[group].T / made[group, columns])
-            J[:, columns] = np.where(known[:, columns], J[:, columns], measured)
+            modelled = known[:, columns]
+            if len(steps) >= JACOBIAN.many_variables:  # a column that is alone is measured in full
+                measured += np.where(modelled, J[:, columns], 0.0)
+                modelled = modelled & (np.bincount(group)[group] > 1)
+            J[:, columns] = np.where(modelled, J[:, columns], measured)
         return J
 
     def prefetch(self, state: State, u: Array) -> Search[None]:
@@ -161,6 +166,8 @@ class DifferenceJacobian:
         norms = row_norms(J) * np.linalg.norm(step)
         self._drift += np.where(quadratic, 0.0, 2 * np.abs(error) / (norms + TINY))
         along, predicted = np.where(known, 0.0, step), self._models.predict(u)
+        if len(u) >= JACOBIAN.many_variables:
+            predicted += J - self._models.predict(old.u)
         error -= 0.5 * np.where(known, predicted - J, 0.0) @ step
         squares = np.maximum((along**2).sum(1), JACOBIAN.least_unknown * (step @ step) + TINY)
         # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
