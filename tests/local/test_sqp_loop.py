@@ -35,7 +35,7 @@ def test_the_models_and_the_solver_can_be_replaced():
     used = set()
 
     class FixedHessian(DampedBFGS):
-        def update(self, step, change, directions):
+        def update(self, step, change):
             used.add("hessian")
 
     class AlwaysMeasured(DifferenceJacobian):

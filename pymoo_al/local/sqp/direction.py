@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.local.sqp.back_off import BackOff
 from pymoo_al.local.sqp.merit import exact_penalty
-from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.restoration import damped_restoration, restoration
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
@@ -30,7 +30,7 @@ DIRECTION = Constants()
 def find_direction(
     state: State,
     subproblem_for: Callable[[float], QuadraticSubproblem],
-    predictor: SecondOrderPredictor,
+    back_off: BackOff,
 ) -> Direction:
     """`subproblem_for` takes a radius."""
     v, subproblem = state.iterate.v, subproblem_for(state.radius)
@@ -56,9 +56,8 @@ def find_direction(
     merit, weights = exact_penalty(state, subproblem.norms, multipliers)
     now = merit(v)
     reduction = now - merit(v + subproblem.change(step))
-    plain = Direction(subproblem, step, multipliers, shift, 0 * v, merit, now, reduction, weights)
-    curved = predictor.predict(state, plain)
-    return predictor.back_off(state, curved, _depth(state, curved.step))
+    plain = Direction(subproblem, step, multipliers, shift, merit, now, reduction, weights)
+    return back_off.apply(state, plain, _depth(state, step))
 
 
 def _depth(state: State, step: Array) -> float:

@@ -8,7 +8,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp.state import State, Trials
 from pymoo_al.local.sqp.subproblem import Direction
-from pymoo_al.numerics.projection import linearised, nearest_step, project
+from pymoo_al.numerics.projection import linearised, project
 from pymoo_al.numerics.qp import Breakdown, Polyhedron
 from pymoo_al.numerics.scaling import row_norms
 
@@ -24,9 +24,6 @@ class Constants:
     early_overshoot: float = 0.3  # of the violation: the derivatives are not those of the end
     cost_factor: float = 1.5  # on what the multipliers say that feasibility costs
     noise_margin: float = 2.0  # standard deviations
-    draws: int = 30  # of the resampling in noise
-    draw_margins: tuple[float, float] = (1.2, 0.2)  # standard deviations: the first and the last
-    push: float = 10.0  # noise widths: a push against the active set makes a draw end on it
 
 
 FEASIBILITY = Constants()
@@ -37,7 +34,7 @@ def project_iterate(
 ) -> Search[Point | None]:
     def linearise(point: Point) -> Search[Polyhedron]:
         yield from ()
-        return _region(state, point, FEASIBILITY.noise_margin)
+        return _region(state, point)
 
     def move(point: Point, step: Array) -> Search[Point]:
         return trials.evaluate(state.box.to_unit(point.x) + step)
@@ -77,28 +74,13 @@ def finish(state: State, trials: Trials) -> Search[None]:
     """At the end of a descent."""
     c = FEASIBILITY
     yield from project_iterate(state, trials, c.attempts, c.max_distance, state.rules.overshoot)
-    if state.noise and state.can_win(state.f_noise):
-        yield from _resample(state, trials)
 
 
-def _resample(state: State, trials: Trials) -> Search[None]:
-    """In noise, try ever thinner margins: some points will still turn out feasible."""
-    c, box, (point, u, _), J = FEASIBILITY, state.box, state.iterate, state.jacobian.matrix[1:]
-    signs, norms = np.sign(state.constraints.signed(state.multipliers)), row_norms(J)
-    width = (state.noise_level[1 : 1 + len(J)] / norms)[signs != 0].max(initial=0)
-    push, free = c.push * width * (signs / norms) @ J, (u > 0) & (u < 1)
-    for margin in np.linspace(*c.draw_margins, c.draws if width else 0):
-        here, jitter = box.to_unit(point.x), width * box.context.rng.standard_normal(box.n)
-        step = nearest_step(_region(state, point, margin), free * (u - here + push + jitter))
-        trial = yield from trials.evaluate(here + step)
-        point = point if np.isnan(trial.values[0]) else trial
-
-
-def _region(state: State, point: Point, noise_margin: float) -> Polyhedron:
+def _region(state: State, point: Point) -> Polyhedron:
     """The constraints with their cuts, and the planes, as seen from a point near the iterate."""
     J, hidden, u = state.jacobian.matrix, state.box.hidden, state.box.to_unit(point.x)
     region = linearised(state.constraints, J, point.values, u)
-    margins = noise_margin * state.noise_level[: len(J)]
+    margins = FEASIBILITY.noise_margin * state.noise_level[: len(J)]
     if state.noise:
         region = region.tightened(margins[1:] / row_norms(J[1:]))
     cuts = state.bundle.cuts_at(u, point.values)

@@ -14,7 +14,6 @@ class Constants:
     scaling_power: float = 0.6  # on that ratio: one direction speaks only in part for the others
     damping: float = 0.2  # Powell's: the least curvature accepted, over the expected one
     jitter: float = 1e-12  # on the diagonal, so that rounding can't cost the definiteness
-    measured_share: float = 0.5  # of a step, above which only the measured directions are used
     # Flat directions of an exact Hessian get less curvature with each step, down to a limit, so
     # that the first steps stay short. Both are relative to f's slope.
     flat_decay: float = 0.1
@@ -32,8 +31,8 @@ class HessianModel(Protocol):
     matrix: Array
     n_updates: int
 
-    def update(self, step: Array, change: Array, directions: Array | None) -> None:
-        """`change` (n,) is the gradient's, perhaps measured only along `directions` (t, n)."""
+    def update(self, step: Array, change: Array) -> None:
+        """`change` (n,) is that of the Lagrangian's gradient over the step (n,)."""
 
     def offer_exact(self, H: Array, normals: Array, f_scale: float) -> None:
         """The true Hessian is known, and so are the unit normals of the active set (a, n)."""
@@ -43,12 +42,7 @@ class DampedBFGS:
     def __init__(self, matrix: Array) -> None:
         self.matrix, self.n_updates = matrix, 0
 
-    def update(self, step: Array, change: Array, directions: Array | None) -> None:
-        if directions is not None:
-            share = HESSIAN.measured_share * np.linalg.norm(step)
-            if np.linalg.norm(directions @ step) > share:
-                expected = self.matrix @ step
-                change = expected + (directions @ (change - expected)) @ directions
+    def update(self, step: Array, change: Array) -> None:
         scale = float(self.matrix.diagonal().mean())  # keeps products finite for values near 1e300
         self.matrix = scale * damped_bfgs(self.matrix / scale, step, change / scale)
         self.n_updates += 1

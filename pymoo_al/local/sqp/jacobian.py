@@ -156,7 +156,7 @@ class DifferenceJacobian:
             if not np.isfinite(changes).all():
                 return (yield from self.measure(state))
             J = J + ((changes - made @ J.T) / (made * tangents).sum(1, keepdims=True)).T @ tangents
-        return Jacobian(J, quadratic, fresh=False, verified=False, directions=tangents)
+        return Jacobian(J, quadratic, fresh=False, verified=False)
 
     def _secant_update(self, state: State, old: Iterate, known: Array, quadratic: Array) -> Array:
         """Schubert's sparse form of Broyden's update, on the entries that no model gives."""

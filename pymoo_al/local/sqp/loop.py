@@ -11,6 +11,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.base import Monitor
 from pymoo_al.local.sqp import recovery, trust_region
+from pymoo_al.local.sqp.back_off import BackOff
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
@@ -18,7 +19,6 @@ from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasi
 from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LineSearchResult, line_search
-from pymoo_al.local.sqp.predictor import PREDICTOR, SecondOrderPredictor
 from pymoo_al.local.sqp.report import log_event, log_iteration, predicted_minimum, progress_report
 from pymoo_al.local.sqp.restoration import is_slow, next_damping
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
@@ -36,6 +36,7 @@ class Constants:
     short_below: float = 0.35  # the safeguards are told,
     measure_below: float = 0.3  # the Jacobian is measured and not updated,
     verify_below: float = 0.03  # and no entry model is trusted
+    least_secant: float = 1e-7  # over a shorter step, differences change by their own errors
     curvature_scale: float = 1e-3  # of B's diagonal: f's scale where its slope vanishes
 
 
@@ -66,7 +67,7 @@ class SQP:
         self.state, self._parts, self.jacobians = state, parts, jacobians
         self._tolerance, self._monitor = tolerance, monitor
         self.trials = Trials(state.box, state.iterate.point)
-        self._predictor = SecondOrderPredictor(parts.entry_models, len(state.multipliers))
+        self._back_off = BackOff(len(state.multipliers))
 
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
         state, radius, is_first = self.state, self.state.radius, not self._parts.entry_models
@@ -133,7 +134,7 @@ class SQP:
             QuadraticSubproblem, state, norms, hessian.matrix, self._parts.qp_solver
         )
         try:
-            direction = find_direction(state, for_radius, self._predictor)
+            direction = find_direction(state, for_radius, self._back_off)
         except Breakdown:
             if not hessian.n_updates:
                 raise
@@ -202,11 +203,10 @@ class SQP:
             jacobian = self.jacobians.update(state, old, weights[1:] != 0)
         yield from self._take_jacobian(jacobian, step_length < LOOP.kink_below)
         J, change = state.jacobian.matrix, new.point.values - old.point.values
-        self._predictor.learn(direction, step, new.v - old.v, J_change := J - before.matrix)
+        self._back_off.learn(direction, step, new.v - old.v)
         weights[state.bundle.crossed(step, change, before.matrix, J)] = 0  # a kink is no curvature
-        if state.jacobian.given or np.abs(step).max() > PREDICTOR.least_step:
-            measured = before if state.jacobian.fresh else state.jacobian
-            self.hessian.update(step, weights @ J_change, measured.directions)
+        if state.jacobian.given or np.abs(step).max() > LOOP.least_secant:
+            self.hessian.update(step, weights @ (J - before.matrix))
 
     def _fail(self, direction: Direction, search: LineSearchResult) -> Search[Status | None]:
         state = self.state

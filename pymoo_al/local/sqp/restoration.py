@@ -60,7 +60,7 @@ def restoration(
         step = deeper if fall(deeper) > RESTORATION.kept_by_depth * fall(step) else step
     most = RESTORATION.max_multiplier
     multipliers *= most / max(subproblem.largest(multipliers), most)
-    return Direction(subproblem, step, multipliers, shift, 0 * v, distance, now, fall(step))
+    return Direction(subproblem, step, multipliers, shift, distance, now, fall(step))
 
 
 def damped_restoration(
@@ -79,7 +79,7 @@ def damped_restoration(
     if left < c.newton_like * now:
         return None
     none = np.zeros(len(v) - 1)
-    return Direction(subproblem, step, none, none, 0 * v, distance, now, now - left, None, damping)
+    return Direction(subproblem, step, none, none, distance, now, now - left, None, damping)
 
 
 def next_damping(direction: Direction, v: Array, is_whole: bool) -> float:

@@ -43,13 +43,12 @@ class Jacobian(NamedTuple):
     fresh: bool = True  # every entry was measured here, or comes from an entry model
     verified: bool = True  # and no entry model was used that the values here don't confirm
     given: bool = False  # by the problem
-    directions: Array | None = None  # (t, n), orthonormal: all that was measured, if not fresh
 
 
 class StepRules(NamedTuple):
     """All that differs between smooth functions and those with kinks."""
 
-    is_smooth: bool  # entry models and second-order predictions hold beyond one piece
+    is_smooth: bool  # entry models hold beyond one piece
     iteration_factor: int  # on the limit: each piece takes steps of its own
     radius_factor: float  # the radius after a step, over that step's length
     proximal_weight: float  # added curvature: cuts alone would send each step to a corner

@@ -144,7 +144,6 @@ class Direction(NamedTuple):
     step: Array  # (n,)
     multipliers: Array  # (m,)
     shift: Array  # (m,), added to the constraints: positive aims inside, negative relaxes them
-    second_order: Array  # (1 + m,): the change expected of each row beyond its tangent
     merit: Callable[[Array], float]  # of one-sided values; NaN at a failed point
     merit_now: float
     predicted_reduction: float
