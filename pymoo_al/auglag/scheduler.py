@@ -42,7 +42,7 @@ class Constants:
     smooth_ratio: float = 0.7
     smooth_variables: int = 5  # up to so many, and from there grows by
     smooth_ratio_per_variable: float = 0.5
-    spent_ratio: float = 30.0  # phased in once the starts only repeat themselves
+    spent_ratio: float = 30.0  # more, once the starts only repeat themselves
     flat_ratio: float = 0.05  # while the best point fails a flag, the population only follows f
     polish_age: int = 50  # evaluations per variable; a younger run's leader is just a fresh start
     polish_spacing: float = 2.0  # the factor on a run's age between two searches from its leader
@@ -214,8 +214,7 @@ class Scheduler:
         if converges and self._is_delayed and self._diagnoses:
             more = c.smooth_ratio_per_variable * max(n_var - c.smooth_variables, 0)
             most = min(most, c.smooth_ratio + more)
-        spent = min(max(self.settling.repetition() - 1, 0), 1)
-        return min(max(ratio, 0), most) + c.spent_ratio * spent
+        return min(max(ratio, 0), most) + c.spent_ratio * (self.settling.repetition() >= 1)
 
     def _generation(self) -> Search[None]:
         population, settling = self.population, self.settling

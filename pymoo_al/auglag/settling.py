@@ -21,8 +21,8 @@ class Constants:
     scatter: float = 3.0  # within a basin, it must also be this many times its stalled ends' error
     violation_gain: float = 0.99  # and so does a violation that falls below this share
     # So many searches must find nothing better before a new basin counts as unlikely:
-    searches_base: int = 40
-    searches_per_variable: int = 2
+    searches_base: int = 24
+    searches_per_variable: int = 1
     max_variables: int = 20  # that count in this; each search already costs more with n
     searches_per_basin: int = 5
     max_discrete_basins: int = 6  # that count: on a lattice, nearly every end is a new one

@@ -37,10 +37,10 @@ def linearised(constraints: Constraints, J: Array, values: Array, u: Array) -> P
     )
 
 
-def nearest_step(region: Polyhedron, wish: Array | None = None) -> Array:
-    """The step (n,) of the region nearest to `wish` or to zero, or one of least violation."""
+def nearest_step(region: Polyhedron) -> Array:
+    """The shortest step (n,) of the region, or one of least violation."""
     n = len(region.low)
-    solver = solver_by_size(np.eye(n), np.zeros(n) if wish is None else -wish)
+    solver = solver_by_size(np.eye(n), np.zeros(n))
     return (solver.solve(region) or solve_relaxed(solver, region)).step
 
 

@@ -44,7 +44,7 @@ class QuadraticSubproblem:
         self._planes = hidden.values(u) if hidden else np.empty(0)
         low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
         gradient, A = J[0] / state.f_scale, J[1:] / norms[1:, None]
-        B = np.divide(B, state.f_scale)
+        B = np.asarray(B / state.f_scale)
         self._margins: Array = PROJECTION.margin * A.any(1)
         guess: Array | None = state.constraints.signed(state.multipliers)
         if weight := state.rules.proximal_weight:
