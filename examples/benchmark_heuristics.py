@@ -65,7 +65,11 @@ def switched_off(name: str) -> Iterator[None]:
 def evaluations(problems: dict[str, Case], seeds: int, budget: int) -> float:
     """The geometric mean over the runs. One that fails counts as three budgets."""
     report = compare(
-        problems, {"": EMAugLag()}, seeds=range(101, 101 + seeds), n_eval=budget, stop_at_target=True
+        problems,
+        {"": EMAugLag()},
+        seeds=range(101, 101 + seeds),
+        n_eval=budget,
+        stop_at_target=True,
     )
     return geometric_mean(run["n_eval"] if run["success"] else 3 * budget for run in report.runs)
 
