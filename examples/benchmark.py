@@ -1,10 +1,10 @@
-"""Every figure of docs/benchmarks.md, as Markdown. All parts take about an hour on two cores."""
+"""Every figure of docs/benchmarks.md, as Markdown. All parts take hours without --seeds."""
 
 import argparse
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean, geometric_mean
@@ -18,6 +18,7 @@ from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.core.problem import Problem
 from tables import print_table
 
 from pymoo_al import PHR, AFSAugLag, AugLag, EMAugLag
@@ -28,7 +29,16 @@ from pymoo_al.problems import suite
 FIRST_SEED = 101  # the defaults were tuned on lower ones
 SLSQP = "SLSQP multistart"
 HANDLERS = ["feasibility first", "as penalty", "as objective", "adaptive epsilon", "SRES", "ISRES"]
-BUDGETS = {"g": 100_000, "floudas": 30_000, "extra": 30_000}
+BUDGETS = {"g": 100_000, "floudas": 30_000, "curved": 10_000, "extra": 30_000, "simulators": 10_000}
+
+
+def problems_of(name: str) -> dict[str, Problem]:
+    if name in ("extra", "simulators"):
+        return getattr(benchmark_cases, name)()
+    if name == "curved":
+        names = [g for g in problems_of("g") if g != "g02"]
+        return {g: benchmark_costs.curved(benchmark_cases.named(g)) for g in names}
+    return {k: v for k, v in suite(name).items() if k != "g20"}  # no feasible point of g20 is known
 
 
 class NoPopulation(Scheduler):
@@ -47,15 +57,21 @@ class Bench:
     quick: bool
     out: Path | None
     jobs: int
+    seeds: int | None
+    suites: Sequence[str]
+    handlers: Sequence[str]
+
+    def among(self, *names: str) -> list[str]:
+        return [name for name in names if name in self.suites]
 
     def run(self, name: str, label: str, algorithm: Any, seeds: int, n_eval: int) -> Comparison:
         """One algorithm on one suite, each run ending at the target. Saved runs are reused."""
+        seeds = self.seeds or seeds
         stem = re.sub(r"\W+", "-", f"{name} {label} {seeds} {n_eval}")
         saved = None if self.out is None or self.quick else self.out / f"{stem}.json"
         if saved and saved.exists():
             return Comparison(json.loads(saved.read_text()))
-        problems = benchmark_cases.extra() if name == "extra" else suite(name)
-        problems.pop("g20", None)  # no feasible point is known
+        problems = problems_of(name)
         if self.quick:
             problems, seeds, n_eval = dict(list(problems.items())[3:4]), 1, 200
         report = compare(
@@ -91,8 +107,8 @@ def _summary(report: Comparison) -> list[str]:
 
 def handlers(bench: Bench) -> None:
     runs = []
-    for name in ("g", "floudas"):
-        seeds = {"EMAugLag": 10, SLSQP: 10, **dict.fromkeys(HANDLERS, 5)}
+    for name in bench.among("g", "floudas"):
+        seeds = {"EMAugLag": 10, SLSQP: 10, **dict.fromkeys(bench.handlers, 5)}
         reports = [bench.run(name, label, label, count, 10_000) for label, count in seeds.items()]
         print_summaries(name, reports)
         runs += [run for report in reports for run in report.runs]
@@ -101,11 +117,17 @@ def handlers(bench: Bench) -> None:
         ax.figure.savefig(bench.out / "solved.png", dpi=110, bbox_inches="tight")
 
 
+def handlers_long(bench: Bench) -> None:
+    """pymoo's handlers with a budget that suits a population."""
+    for name in bench.among("g", "floudas"):
+        print_summaries(name, [bench.run(name, k, k, 1, 100_000) for k in bench.handlers])
+
+
 def default(bench: Bench) -> None:
     """Problem by problem, beside the strongest cheap rival."""
-    for name, n_eval in BUDGETS.items():
-        ours = bench.run(name, "default", EMAugLag(), 10, n_eval)
-        rival = bench.run(name, SLSQP, SLSQP, 10 if name != "extra" else 5, 10_000)
+    for name in bench.among(*BUDGETS):
+        ours = bench.run(name, "default", EMAugLag(), 10, BUDGETS[name])
+        rival = bench.run(name, SLSQP, SLSQP, 5, 10_000)
         print_summaries(name, [ours, rival])
         rows = [[a["problem"], _cell(a), _cell(b)] for a, b in zip(ours.rows, rival.rows)]
         print_table([name, "EMAugLag", SLSQP], rows)
@@ -126,7 +148,7 @@ def ablation(bench: Bench) -> None:
             local_search=None, lagrangian=PHR(damping=1e-99)
         ),
     }
-    for name in ("g", "extra"):
+    for name in bench.among("g", "extra"):
         seeds = dict.fromkeys(variants, 3) | {"default": 10}
         runs = [bench.run(name, k, v, seeds[k], BUDGETS[name]) for k, v in variants.items()]
         print_summaries(name, runs)
@@ -154,17 +176,21 @@ def batches(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = [handlers, default, ablation, inner, batches, *benchmark_costs.PARTS]
+    parts = [handlers, handlers_long, default, ablation, inner, batches, *benchmark_costs.PARTS]
     names = [part.__name__ for part in parts]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=names, nargs="+", default=names)
+    parser.add_argument("--suites", choices=list(BUDGETS), nargs="+", default=list(BUDGETS))
+    parser.add_argument("--handlers", choices=HANDLERS, nargs="*", default=HANDLERS)
+    parser.add_argument("--seeds", type=int, metavar="N", help="in the parts that run a suite")
     parser.add_argument("--quick", action="store_true", help="one problem and tiny budgets")
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep runs and the figure here")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; one for each core")
     args = parser.parse_args()
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
-    bench = Bench(args.quick, args.out, 1 if args.quick else args.jobs)
+    jobs = 1 if args.quick else args.jobs
+    bench = Bench(args.quick, args.out, jobs, args.seeds, args.suites, args.handlers)
     for part in parts:
         if part.__name__ in args.only:
             print(f"\n## {part.__name__}\n")
