@@ -181,7 +181,7 @@ def cliff(case: Case, index: int) -> Case:
 
 
 def rippled(case: Case) -> Case:
-    """Twelve valleys along each axis."""
+    """Twelve basins along each axis."""
 
     def values(X: np.ndarray) -> Values:
         f, g, h = case.values(X)

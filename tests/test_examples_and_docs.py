@@ -9,6 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_CODE = ["interface", "discrete", "limits", "long-runs", "papers", "novel"]
 OUTPUTS = {
     "benchmark": "| default | 100% | 100% |",
     "compare_handlers": "SLSQP multistart",
@@ -69,9 +70,7 @@ def test_the_wind_farm_has_the_published_energy_and_the_default_improves_on_it(t
     assert float(row[4]) < -367
 
 
-@pytest.mark.parametrize(
-    "name", ["README.md", "docs/interface.md", "docs/long-runs.md", "docs/papers.md"]
-)
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WITH_CODE)])
 def test_the_code_on_a_page_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -82,8 +81,20 @@ def test_the_code_on_a_page_runs(name, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    manual = PAGES[0].read_text("utf-8").split("## The manual")[1]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in manual] == []
 
 
 def test_importing_the_package_loads_no_optional_extra(tmp_path):
