@@ -16,6 +16,8 @@ class Constants:
     max_error: float = 1e-9  # a solution that misses a row by more is none
     # Of the gradient. A dual method starts at the free minimum, and loses digits if that is far.
     least_curvature: float = 1e-7
+    # DAQP's test for cycling is absolute: its default stops a short step with many active rows.
+    least_progress: float = 1e-30
     iterations_base: int = 1000
     iterations_per_variable: int = 20  # each may enter and leave the active set several times
     damping: float = 1e-9  # on |d|², to make the step of least violation unique
@@ -117,9 +119,8 @@ class ActiveSetSolver:
 
     def _set_up(self, region: Polyhedron, dual: Array | None) -> None:
         self._model = model = daqp.Model()
-        # DAQP's test for cycling is absolute, and would stop any short step with many active rows.
-        limit = _max_iterations(region)
-        model.settings = {"primal_tol": QP.tolerance, "iter_limit": limit, "progress_tol": 0.0}
+        limit, progress = _max_iterations(region), QP.least_progress
+        model.settings = {"primal_tol": QP.tolerance, "iter_limit": limit, "progress_tol": progress}
         flag, _ = model.setup(self._B, self._gradient, region.A, *region.limits(), dual_start=dual)
         if flag < 0:
             self._model = None

@@ -17,6 +17,7 @@ from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
 class Constants:
     max_multiplier: float = 1e4  # scaled; larger ones come from a degenerate linearisation
     widest_radius: float = 1.0  # for a subproblem that is infeasible within the radius
+    least_trust: float = 0.05  # radius over recent directions: below, long steps have just failed
     noise_margin: float = 1.5  # standard deviations that a step keeps inside a constraint
     # Cuts and planes hide their curvature. A step keeps off them as if it were this,
     hidden_curvature: float = 2.0
@@ -40,6 +41,7 @@ def find_direction(
     shift = state.constraints.within_band(margins)
     solution = subproblem.solve(v[1:] + shift)
     is_trusted = state.rules.is_smooth and not state.n_failures
+    is_trusted &= state.radius > DIRECTION.least_trust * state.recent_length
     if solution is None and state.radius < DIRECTION.widest_radius and is_trusted:
         # Restoration knows nothing of the curvature, so the radius alone must not call for it.
         wide = subproblem_for(DIRECTION.widest_radius)
