@@ -35,6 +35,9 @@ class Constants:
     hop_radius: float = 3.0  # of its jump: the first step may go on to a neighbour's neighbour
     least_radius: float = 1e-3
     first_span: float = 0.5  # of the box: the first start keeps off the faces
+    # With few variables a step is cheap, and a leap across the box mostly ends on a poor face.
+    few_variables: int = 3
+    cautious_radius: float = 0.3
     known: int = 3  # starts from points that were evaluated before the run,
     known_spacing: float = 0.1  # this share of the box apart
     nearly_feasible: float = 0.1  # the least violating share of them, where none is feasible
@@ -87,7 +90,7 @@ class Starts:
         space, best, basins = self._context.space, self._context.best, self._archive.basins
         kinds = [k for k, n in self._basins_needed.items() if len(basins) >= n]
         kind = min((k for k in kinds if k != "trend" or self.trend.is_ready), key=self._turn)
-        radius = 1.0
+        radius = STARTS.cautious_radius if space.n_var <= STARTS.few_variables else 1.0
         if kind == "fresh" or best is None:
             u = self._fresh()
         else:
