@@ -24,6 +24,7 @@ from pymoo_al.local.sqp.hessian import HESSIAN
 from pymoo_al.local.sqp.jacobian import JACOBIAN
 from pymoo_al.local.sqp.line_search import LINE_SEARCH
 from pymoo_al.local.sqp.merit import MERIT
+from pymoo_al.local.sqp.predictor import PREDICTOR
 from pymoo_al.local.sqp.recovery import RECOVERY
 from pymoo_al.local.sqp.restoration import RESTORATION
 from pymoo_al.local.sqp.safeguards.flags import FLAGS
@@ -35,6 +36,7 @@ SWITCHES = {
     "second-order correction": (LINE_SEARCH, "max_corrections", 0),
     "refined step": (LINE_SEARCH, "costly", math.inf),
     "retry beside a failed point": (LINE_SEARCH, "after_lone_failure", LINE_SEARCH.after_failures),
+    "second-order predictor": (PREDICTOR, "negligible", math.inf),
     "back-off": (BACK_OFF, "safety", 0.0),
     "lagging merit weights": (MERIT, "max_lag", 0.0),
     "self-scaling": (HESSIAN, "scaling_power", 0.0),

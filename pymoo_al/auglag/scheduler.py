@@ -45,6 +45,10 @@ class Constants:
     spent_ratio: float = 30.0  # more, once the starts only repeat themselves
     flat_ratio: float = 0.05  # while the best point fails a flag, the population only follows f
     polish_age: int = 50  # evaluations per variable; a younger run's leader is just a fresh start
+    # Among many variables, a descent is dear and the population must have whole runs.
+    many_variables: int = 15
+    later_polish_factor: float = 12.0  # on that age, from the second run on
+    many_ratio_factor: float = 3.0  # on the ratio
     polish_spacing: float = 2.0  # the factor on a run's age between two searches from its leader
     unsettled: float = 0.99  # a run goes on while such a search is waiting
     shown: int = 20  # the ends of local searches that stand in for a population until there is one
@@ -214,6 +218,8 @@ class Scheduler:
         if converges and self._is_delayed and self._diagnoses:
             more = c.smooth_ratio_per_variable * max(n_var - c.smooth_variables, 0)
             most = min(most, c.smooth_ratio + more)
+        if n_var >= c.many_variables and self.population.n_runs > 1 and self._diagnoses:
+            ratio, most = c.many_ratio_factor * ratio, c.many_ratio_factor * most
         return min(max(ratio, 0), most) + c.spent_ratio * (self.settling.repetition() >= 1)
 
     def _generation(self) -> Search[None]:
@@ -222,6 +228,8 @@ class Scheduler:
             is_first_chosen = not (self._is_delayed or population.n_runs)
             is_young = self._is_multistart and not is_first_chosen
             self._polish_at = is_young * SCHEDULER.polish_age * self.context.space.n_var
+            if population.n_runs and self.context.space.n_var >= SCHEDULER.many_variables:
+                self._polish_at *= SCHEDULER.later_polish_factor
         _, cost = yield from _metered(population.generation())
         self._allowance -= max(cost, 1)
         self._is_generation_running = False

@@ -25,6 +25,7 @@ class Constants:
     segments: int = 2  # so many must hold a jump. One alone may have met the only one there is
     # A descent that gains nothing counts this many times its cost, against step searches.
     descent_handicap: float = 10.0
+    unproven_handicap: float = 5.0  # the same for step searches, until one of them gains
 
 
 STAIRCASE = Constants()
@@ -35,6 +36,7 @@ class Staircase:
 
     def __init__(self, context: Context) -> None:
         self._context, self._due_at, self.is_found = context, float(STAIRCASE.least_spent), False
+        self._have_paid = False  # whether a step search has gained; a few jumps make no staircase
         self._lead = 0.0  # the effort of step searches, less that of descents
 
     @property
@@ -44,9 +46,14 @@ class Staircase:
 
     def charge(self, by_steps: bool, cost: float, gained: bool) -> None:
         if by_steps:
-            self._lead += 0 if gained else cost
+            self._have_paid |= gained
+            self._lead += (
+                0 if gained else cost * (1 if self._have_paid else STAIRCASE.unproven_handicap)
+            )
         elif self.is_found:
-            self._lead -= cost * (1 if gained else STAIRCASE.descent_handicap)
+            self._lead -= cost * (
+                1 if gained or not self._have_paid else STAIRCASE.descent_handicap
+            )
 
     def watch(self, search: Search[Found | None]) -> Search[Found | None]:
         """Run a local search, and drop it if it turns out to be creeping down a staircase."""

@@ -36,6 +36,7 @@ GAINS = {
     "second-order correction": (lambda: curved(named("g22")), 1200, 3, 1.1),
     "refined step": (lambda: response_surface(40), 900, 6, 1.03),
     "retry beside a failed point": (lambda: extra()["g21 flaky"], 400, 3, 1.2),
+    "second-order predictor": (lambda: named("g10"), 300, 5, 1.05),
     "back-off": (lambda: curved(named("g07")), 300, 3, 1.05),
     "self-scaling": (lambda: curved(named("g19")), 700, 2, 1.3),
     "entry models": (lambda: named("g19"), 400, 2, 1.3),

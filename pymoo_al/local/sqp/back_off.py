@@ -17,7 +17,6 @@ class Constants:
     max_back_off: float = 0.05  # of the step's length
     # Tried in turn where a step beyond the boundary is lost, and can't be corrected.
     depth_shares: tuple[float, ...] = (1, 0.3, 0.1)
-    max_change: float = 0.5  # of the step: a larger one is no mere correction
     kept: float = 0.5  # the share of the predicted reduction that must be left
 
 
@@ -30,7 +29,8 @@ class BackOff:
 
     def learn(self, direction: Direction, step: Array, change: Array) -> None:
         """From a step (n,) that was taken, and the change of the one-sided values (1 + m,)."""
-        self._error = np.abs(change - direction.subproblem.change(step))[1:]
+        second_order = direction.second_order * (np.abs(step).max() / direction.length) ** 2
+        self._error = np.abs(change - direction.subproblem.change(step) - second_order)[1:]
         self._last_length = float(np.linalg.norm(step)) + TINY
 
     def apply(self, state: State, direction: Direction, depth: float) -> Direction:
@@ -49,9 +49,6 @@ class BackOff:
         for share in c.depth_shares if depth and is_fatal else (1,):
             more = np.maximum(margins, share * depth * norms * state.keeps_inside)
             shift = state.constraints.within_band(direction.shift + more)
-            step, _ = direction.subproblem.solve_relaxed(v[1:] + shift, share * depth)
-            reduction = direction.merit_now - direction.merit(v + direction.subproblem.change(step))
-            is_near = np.linalg.norm(step - direction.step) < c.max_change * length
-            if is_near and reduction > c.kept * direction.predicted_reduction:
-                return direction._replace(step=step, shift=shift, predicted_reduction=reduction)
+            if inside := direction._replace(shift=shift).solved_again(v, c.kept, share * depth):
+                return inside
         return direction

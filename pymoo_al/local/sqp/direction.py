@@ -8,6 +8,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.back_off import BackOff
 from pymoo_al.local.sqp.merit import exact_penalty
+from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.restoration import damped_restoration, restoration
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem
@@ -31,6 +32,7 @@ DIRECTION = Constants()
 def find_direction(
     state: State,
     subproblem_for: Callable[[float], QuadraticSubproblem],
+    predictor: SecondOrderPredictor,
     back_off: BackOff,
 ) -> Direction:
     """`subproblem_for` takes a radius."""
@@ -59,7 +61,8 @@ def find_direction(
     now = merit(v)
     reduction = now - merit(v + subproblem.change(step))
     plain = Direction(subproblem, step, multipliers, shift, merit, now, reduction, weights)
-    return back_off.apply(state, plain, _depth(state, step))
+    curved = predictor.apply(state, plain)
+    return back_off.apply(state, curved, _depth(state, curved.step))
 
 
 def _depth(state: State, step: Array) -> float:

@@ -116,6 +116,10 @@ class EntryModels:
         H = np.bincount(cells, (weights[:, None] * self._rate).ravel(), n * n).reshape(n, n)
         return 0.5 * (H + H.T)
 
+    def second_order(self, move: Array) -> Array:
+        """The second-order term (k,) of each row."""
+        return 0.5 * (self._rate * move[self._parent]) @ move
+
     def groups(self, unknown: Array) -> list[Array]:
         """Columns that share no unknown row, and so one evaluation (Curtis, Powell and Reid)."""
         key = np.packbits(unknown).tobytes()

@@ -20,6 +20,7 @@ class Constants:
     central_factor: float = 300.0
     noisy_central_factor: float = 3.0
     max_probes: float = 2.0  # measurements' worth: stale multipliers hold a wrong active set
+    free_probes: int = 100  # a small problem's updates never cost enough for that to matter
     least_unknown: float = 1e-3  # of a step's square, that Broyden's update is spread over
     on_bound: float = 1e-7  # share of the box
     rank_tolerance: float = 1e-8  # on the singular values of unit normals
@@ -147,7 +148,7 @@ class DifferenceJacobian:
         if (
             has_drifted
             or full_cost <= len(tangents)
-            or self._n_probes > JACOBIAN.max_probes * full_cost
+            or self._n_probes > max(JACOBIAN.max_probes * full_cost, JACOBIAN.free_probes)
         ):
             return (yield from self.measure(state))
         if len(tangents):

@@ -19,6 +19,7 @@ from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasi
 from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LineSearchResult, line_search
+from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.report import log_event, log_iteration, predicted_minimum, progress_report
 from pymoo_al.local.sqp.restoration import is_slow, next_damping
 from pymoo_al.local.sqp.safeguards.base import STATE_FIELDS, Action, Response, Safeguard
@@ -67,6 +68,7 @@ class SQP:
         self.state, self._parts, self.jacobians = state, parts, jacobians
         self._tolerance, self._monitor = tolerance, monitor
         self.trials = Trials(state.box, state.iterate.point)
+        self._predictor = SecondOrderPredictor(parts.entry_models)
         self._back_off = BackOff(len(state.multipliers))
 
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
@@ -134,7 +136,7 @@ class SQP:
             QuadraticSubproblem, state, norms, hessian.matrix, self._parts.qp_solver
         )
         try:
-            direction = find_direction(state, for_radius, self._back_off)
+            direction = find_direction(state, for_radius, self._predictor, self._back_off)
         except Breakdown:
             if not hessian.n_updates:
                 raise
@@ -205,8 +207,9 @@ class SQP:
         J, change = state.jacobian.matrix, new.point.values - old.point.values
         self._back_off.learn(direction, step, new.v - old.v)
         weights[state.bundle.crossed(step, change, before.matrix, J)] = 0  # a kink is no curvature
-        if state.jacobian.given or np.abs(step).max() > LOOP.least_secant:
-            self.hessian.update(step, weights @ (J - before.matrix))
+        if np.abs(step).max() > (0 if state.jacobian.given else LOOP.least_secant):
+            self._predictor.learn(step, J_change := J - before.matrix)
+            self.hessian.update(step, weights @ J_change)
 
     def _fail(self, direction: Direction, search: LineSearchResult) -> Search[Status | None]:
         state = self.state

@@ -16,6 +16,7 @@ from pymoo_al.numerics.scaling import row_norms
 @dataclass(frozen=True)
 class Constants:
     at_bound: float = 3e-11  # a step that ends this near a bound misses it by the QP's slack
+    max_correction: float = 0.5  # of a step: a larger change is no mere correction
     # f's cuts need one more variable, for how far they rise above its tangent.
     rise_curvature: float = 1e-2  # small, but it keeps the program strictly convex
     max_rise: float = 1e3  # of f's scale
@@ -69,15 +70,14 @@ class QuadraticSubproblem:
     def solve(self, c: Array, depth: float = 0.0) -> Solution | None:
         """The step and its multipliers (m,) for the constraint values c (m,), or None if no step
         meets the constraints. It keeps `depth` off the constraints' cuts and the planes."""
-        solution = self._solver.solve(self._region(c, depth))
-        return solution and self._in_user_units(solution)
+        solution = self._solver.solve(region := self._region(c, depth))
+        return solution and self._in_user_units(solution, region)
 
     def solve_relaxed(self, c: Array, depth: float = 0.0) -> Solution:
         """The same, with the constraints relaxed as far as they must be."""
         region = self._region(c, depth)
-        return self._in_user_units(
-            self._solver.solve(region) or solve_relaxed(self._solver, region)
-        )
+        solution = self._solver.solve(region) or solve_relaxed(self._solver, region)
+        return self._in_user_units(solution, region)
 
     def least_violation(self, c: Array, damping: float = QP.damping) -> Array:
         """The step (n,) that comes nearest to meeting the constraints."""
@@ -123,7 +123,7 @@ class QuadraticSubproblem:
             )
         return Polyhedron(self._A, lower, upper, self._low, self._high)
 
-    def _in_user_units(self, solution: Solution) -> Solution:
+    def _in_user_units(self, solution: Solution, region: Polyhedron) -> Solution:
         """A cut's multiplier is added to that of its row."""
         (step, dual), n_rows, rows = solution, len(self._margins), self._cuts.rows
         signed: Array = dual[:n_rows]
@@ -134,8 +134,12 @@ class QuadraticSubproblem:
             )
         signed = signed * self._f_scale / self._row_norms
         one_sided = np.concatenate([signed, -signed[self._constraints.n_ieq :]])
-        for bound in (self._low, self._high):
-            step = np.where(np.abs(step - bound) < SUBPROBLEM.at_bound, bound, step)
+        nearer = np.where(step - self._low < self._high - step, self._low, self._high)
+        gaps = np.abs(nearer - step)
+        if (is_near := (gaps > 0) & (gaps < SUBPROBLEM.at_bound)).any():
+            snapped = np.where(is_near, nearer, step)
+            misses = [np.abs(region.violations(d)).max(initial=0) for d in (step, snapped)]
+            step = snapped if misses[1] <= misses[0] + QP.tolerance else step
         return Solution(step[: self._J.shape[1]], np.maximum(one_sided, 0.0))
 
 
@@ -149,6 +153,7 @@ class Direction(NamedTuple):
     predicted_reduction: float
     merit_weights: Array | None = None  # (m,); None in restoration, which only seeks feasibility
     damping: float = 0.0  # the factor of a damped restoration step
+    second_order: Array | float = 0.0  # (1 + m,): each row's expected change beyond its tangent
 
     @property
     def is_restoration(self) -> bool:
@@ -157,3 +162,14 @@ class Direction(NamedTuple):
     @property
     def length(self) -> float:
         return float(np.abs(self.step).max())
+
+    def solved_again(self, v: Array, kept: float, depth: float = 0.0) -> "Direction | None":
+        """For a new `shift` or `second_order`, from the values v (1 + m,). None unless the step
+        stays near the old one, and keeps the share `kept` of the predicted reduction."""
+        v = v + self.second_order
+        step, _ = self.subproblem.solve_relaxed(v[1:] + self.shift, depth)
+        reduction = self.merit_now - self.merit(v + self.subproblem.change(step))
+        most = SUBPROBLEM.max_correction * np.linalg.norm(self.step)
+        if np.linalg.norm(step - self.step) < most and reduction > kept * self.predicted_reduction:
+            return self._replace(step=step, predicted_reduction=reduction)
+        return None
