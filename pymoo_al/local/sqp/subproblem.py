@@ -44,9 +44,8 @@ class QuadraticSubproblem:
         self._cuts = cuts = state.bundle.cuts_at(u, point.values)
         self._planes = hidden.values(u) if hidden else np.empty(0)
         low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
-        gradient, A = J[0] / state.f_scale, J[1:] / norms[1:, None]
-        B = np.asarray(B / state.f_scale)
-        self._margins: Array = PROJECTION.margin * A.any(1)
+        gradient, B, A = J[0] / state.f_scale, B / state.f_scale, J[1:] / norms[1:, None]
+        self._margins = np.where(A.any(1), PROJECTION.margin, 0.0)
         guess: Array | None = state.constraints.signed(state.multipliers)
         if weight := state.rules.proximal_weight:
             B = B + weight * np.eye(len(u))
