@@ -22,6 +22,10 @@ class Constants:
     significance: float = 1e-4  # of the change over the finest step: less noise does no harm
     n_samples: int = 8  # for the noise's size: five more than a parabola takes
     sample_range: tuple[float, float] = (0.05, 0.5)  # of the difference step
+    least_turns: int = 2  # between rising and falling; a minimum or a jump nearby makes one
+    # Of the change at a step 1,000 times as long. A continuous function's share is 0.001.
+    erratic_share: float = 0.02
+    round_off: float = 1e-10  # of the value
 
 
 NOISE = Constants()
@@ -42,6 +46,13 @@ class NoiseModel(NamedTuple):
         return self.sizes * np.minimum(row_norms(J) / self.norms, 1)
 
 
+class Profile(NamedTuple):
+    """The changes of all rows along one direction, at each of `NOISE.steps`."""
+
+    lengths: Array  # (n_steps,)
+    changes: Array  # (n_steps, k)
+
+
 def predicts_a_step(box: UnitBox, point: Point, J: Array) -> Search[bool]:
     """A check for one evaluation: whether the Jacobian holds over a somewhat longer move."""
     made, changes = yield from probe(box, point, NOISE.steps[1] * _inward(box, point)[None])
@@ -49,11 +60,25 @@ def predicts_a_step(box: UnitBox, point: Point, J: Array) -> Search[bool]:
     return bool((error <= NOISE.prediction * row_norms(J) * np.abs(made).max()).all())
 
 
-def estimate_noise(box: UnitBox, point: Point) -> Search[NoiseModel | None]:
-    """Compare the slopes along one direction at many scales. None if the finest scale is sound."""
-    direction, steps = _inward(box, point), NOISE.steps
-    made, changes = yield from probe(box, point, np.outer(steps, direction))
-    slopes = changes / (made @ direction / (direction @ direction))[:, None]
+def measure_profile(box: UnitBox, point: Point) -> Search[Profile]:
+    direction = _inward(box, point)
+    made, changes = yield from probe(box, point, np.outer(NOISE.steps, direction))
+    return Profile(made @ direction / (direction @ direction), changes)
+
+
+def is_erratic(point: Point, profile: Profile) -> bool:
+    """Whether a row goes up and down as much over the finest steps as over far longer ones."""
+    moves = np.diff(profile.changes, axis=0, prepend=0.0)
+    n_turns = np.count_nonzero(moves[1:] * moves[:-1] < 0, axis=0)
+    fine, coarse = np.median(np.abs(moves[:3]), axis=0), np.median(np.abs(moves[3:6]), axis=0)
+    least = np.maximum(NOISE.erratic_share * coarse, NOISE.round_off * np.abs(point.values))
+    return bool(((n_turns >= NOISE.least_turns) & (fine > least)).any())
+
+
+def estimate_noise(box: UnitBox, point: Point, profile: Profile) -> Search[NoiseModel | None]:
+    """Compare the slopes at many scales. None if the finest scale is sound, or if none is."""
+    steps, changes = NOISE.steps, profile.changes
+    slopes = changes / profile.lengths[:, None]
     usable = np.isfinite(slopes).all(0) & (changes != 0).any(0)
     slopes = slopes[:, usable]
     size = np.maximum(np.abs(slopes[1:]), np.abs(slopes[:-1]))

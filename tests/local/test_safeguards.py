@@ -47,6 +47,15 @@ def test_the_message_names_the_keyword_only_when_the_search_has_met_noise():
     assert "noisy" not in minimize(disc(), EMAugLag(), ("n_eval", 200), seed=1).message
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_it_is_named_too_when_the_noise_drowns_the_widest_differences(seed):
+    rng = np.random.default_rng(seed)
+    loud = BlackBox(lambda x: bowl(x) + rng.normal(size=x.shape[1]))
+    assert "noisy=True" in minimize(loud, EMAugLag(), ("n_eval", 50), seed=seed).message
+    cusp = BlackBox(lambda x: np.sqrt(np.abs(x - 0.3)).sum(0))
+    assert "noisy" not in minimize(cusp, EMAugLag(), ("n_eval", 100), seed=seed).message
+
+
 def test_the_row_with_a_kink_gets_cuts_that_lead_along_the_ridge():
     problem = worst(named("g07"))
     descent = descend(problem, [1] * 10)

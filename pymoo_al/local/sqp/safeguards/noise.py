@@ -10,7 +10,7 @@ from pymoo_al.local.sqp.line_search import LineSearchResult
 from pymoo_al.local.sqp.safeguards.base import Action, Response, Safeguard
 from pymoo_al.local.sqp.state import State, Trials
 from pymoo_al.local.sqp.subproblem import Direction
-from pymoo_al.numerics.noise import estimate_noise, predicts_a_step
+from pymoo_al.numerics.noise import estimate_noise, is_erratic, measure_profile, predicts_a_step
 from pymoo_al.numerics.scaling import row_norms
 
 
@@ -70,9 +70,12 @@ class NoiseSafeguard(Safeguard):
         plausible = jacobian.fresh and J[0].any() and J.any(0).all()
         if plausible and (yield from predicts_a_step(box, point, J)):
             return None
-        if (noise := (yield from estimate_noise(box, point))) is None:
+        profile = yield from measure_profile(box, point)
+        noise = yield from estimate_noise(box, point, profile)
+        if noise or is_erratic(point, profile):  # loud noise drowns the widest differences too
+            box.context.notes.append(NOISE_NOTE)
+        if noise is None:
             return None
-        box.context.notes.append(NOISE_NOTE)
         return Action(
             f"noise: differences widen to {noise.step:.1e} of the box",
             noise=noise,
