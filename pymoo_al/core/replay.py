@@ -10,7 +10,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints, Rank
 from pymoo_al.core.journal import Journal, keys_of
 from pymoo_al.core.outputs import is_skipped
-from pymoo_al.core.search import Context, Generation, Point, Search
+from pymoo_al.core.search import Context, Generation, Interrupted, Point, Search
 from pymoo_al.core.space import Space
 
 # A search that asks only for known points this long has nothing new to try.
@@ -36,6 +36,7 @@ class Replay:
         self._event: Array | Generation | str | None = None
         self._reply: Array | None = None
         self._idle_generations = self._idle_requests = 0
+        self._is_interrupted = False
         self.context = context_for(self)
         self._space = self.context.space  # a search may narrow its context's
         self._n_points = np.inf if journal.repeats else self._space.n_points() - journal.n_free
@@ -54,12 +55,17 @@ class Replay:
 
     def peek(self) -> Array | Generation | str:
         """The points wanted next, the end of a generation, or why the search is over."""
+        if self._is_interrupted:
+            raise Interrupted
         if self._event is None:
             try:
                 with np.errstate(all="ignore"):  # searches deal with inf and NaN themselves
                     self._event = self._search.send(self._reply)
             except StopIteration as stop:
                 self._event = stop.value or NOTHING_NEW
+            except Interrupted:
+                self._is_interrupted = True  # which has ended the generator
+                raise
             if isinstance(self._event, np.ndarray) and self._exhausted():
                 self._event = NOTHING_NEW
         return self._event
@@ -86,12 +92,19 @@ class Replay:
         self._idle_generations += 1
 
     def wind_to(self, n_events: int) -> None:
+        """As far as the journal's path goes: another release or processor may take another."""
+        n_rows = len(self.journal)
         while self.n_events < n_events:
-            event = self.peek()
+            try:
+                event = self.peek()
+            except Interrupted:
+                return
+            if len(self.journal) > n_rows:  # a search that calls the problem has left the path
+                return
             if isinstance(event, Generation):
                 self.end_generation()
             elif isinstance(event, str) or -1 in (rows := self.rows_for(keys_of(event))):
-                return  # other library versions took another path; the journal is now a cache
+                return
             else:
                 self.answer(rows)
 
