@@ -111,6 +111,7 @@ def test_any_changed_byte_is_noticed(finished, share, flip):
     data = bytearray(finished[0])
     data[at := int(share * (len(data) - 2))] ^= flip
     # These set a line aside, end it in another way, or make the last one look torn.
+    assume(not (finished[0][at] == ord("\n") and data[at] in b" \t\v\f\x1c\x1d\x1e\x1f,[]"))
     assume(data[at] not in b"#\r" and at < len(data) - 2)
     assert_refused(finished[1], bytes(data), "damaged at line|not a pymoo_al journal|newer")
 
@@ -153,6 +154,10 @@ SAVED = {
     "whole numbers": lambda text: re.sub(r"(\d)\.0(?=[],])", r"\1", text),
     "indented": rewritten(lambda entry: json.dumps(entry, indent=2)),
     "an array": lambda text: json.dumps([*map(json.loads, text.splitlines())], indent=1),
+    "an array with its brackets on the entries' lines": lambda text: (
+        "[ " + ",\n".join(text.splitlines()) + " ]"
+    ),
+    "lines joined": lambda text: text.replace("\n", " "),
 }
 
 
@@ -181,8 +186,33 @@ def test_two_files_can_be_joined(finished):
     assert len(problem.seen) == 1
 
 
-def test_a_file_that_lost_its_newlines_is_not_taken_for_a_torn_header(finished):
-    assert_refused(finished[1], finished[0].replace(b"\n", b" "), "damaged at line 1")
+@pytest.mark.parametrize("cut", [0, 30], ids=["changed", "torn"])
+def test_the_advice_for_one_long_line_keeps_its_other_records(finished, cut):
+    data, path = finished
+    *good, last = data.decode().splitlines()
+    last = last[:-cut] if cut else last.replace('"f":', '"f":1')
+    assert_refused(path, " ".join([*good, last]).encode(), "several entries.*a line of its own")
+    path.write_text(" ".join(good) + "\n#" + last)
+    assert len(read_journal(path)) == 19
+
+
+@pytest.mark.parametrize("save", ["indented", "an array"])
+def test_an_indented_entry_is_set_aside_by_its_first_line(finished, save):
+    data, path = finished
+    lines = SAVED[save](data.decode()).replace('"f": ', '"f": 1', 1).splitlines()
+    path.write_text("\n".join(lines))
+    with pytest.raises(ValueError, match="put # at the start") as raised:
+        read_journal(path)
+    number = int(re.search(r"at line (\d+)", str(raised.value))[1])
+    lines[number - 1] = "#" + lines[number - 1]
+    path.write_text("\n".join(lines))
+    assert len(read_journal(path)) == 19
+
+
+def test_a_lone_brace_that_is_set_aside_takes_no_record_with_it(finished):
+    data, path = finished
+    path.write_bytes(data.replace(b"\n", b"\n#{\n", 1))
+    assert len(read_journal(path)) == 20
 
 
 def test_a_newer_version_is_refused(finished):

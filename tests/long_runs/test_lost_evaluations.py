@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import pickle
+import shutil
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -99,6 +100,7 @@ def replace(path, data):
 
 EDITS = {
     "deleted": lambda path, old: path.unlink(),
+    "deleted with its folder": lambda path, old: shutil.rmtree(path.parent),
     "replaced by a copy": lambda path, old: replace(path, path.read_bytes()),
     "replaced by an older copy": replace,
     "saved in place from an older copy": lambda path, old: path.write_bytes(old),

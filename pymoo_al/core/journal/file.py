@@ -104,6 +104,8 @@ class JournalFile:
             if before == _signature_of(self.path):
                 break
         self._release()
+        with contextlib.suppress(OSError):  # the folder may have gone with the file
+            os.makedirs(os.path.dirname(self.path), exist_ok=True)
         try:
             self._merge(journal, warn=False)
         except ValueError as error:
