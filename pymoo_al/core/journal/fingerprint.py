@@ -1,25 +1,27 @@
 """A digest of the problem's code, which comments, layout and the run's own data don't change.
 
 It covers the instructions of `_evaluate` and of the user's functions that it can reach by name, and
-the source of the assignments that give those names their values. The values themselves stay out:
-a counter, a job's number or a scratch folder differs from run to run.
+the source of the statements that give those names their values, and so on for the names in these.
+The values themselves stay out: a counter, a job's number or a scratch folder differs from run to
+run.
 """
 
-import ast
 import contextlib
 import dis
 import functools
 import hashlib
 import inspect
-import linecache
 import sys
 import sysconfig
 from collections.abc import Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+from pymoo_al.core.journal.definitions import Source
+
 _ENTRY_POINTS = ("_evaluate", "evaluate", "do", "__object__", "__call__")
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_READS_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME")
 _PYTHON = "{}.{}".format(*sys.version_info)  # instructions differ between versions
 MOST_ITEMS = 1000  # a longer list or dict is data, and is not searched for functions
 
@@ -43,23 +45,38 @@ class _Walk:
         self.names = set(_ENTRY_POINTS)  # every global and attribute that the code names
         self.functions: dict[int, FunctionType] = {}
         self.holders: dict[int, Any] = {}  # the objects, classes and modules that may have them
+        self.sources: dict[str, Source] = {}  # by path
+        self.globals: dict[int, set[str]] = {}  # those that are read, by their namespace's id
+        self.statements: set[str] = set()
         self.package = type(problem).__module__.partition(".")[0]
         self._hold(problem)
 
     def parts(self) -> set[str]:
         size = None
-        while size != (size := (len(self.names), len(self.functions), len(self.holders))):
+        while size != (size := self._size()):
             for holder in list(self.holders.values()):
                 for name in list(self.names):
                     self._visit(inspect.getattr_static(holder, name, None), name)
+            for source in list(self.sources.values()):
+                self._search(source)
         parts = {_instructions(f.__code__) + _defaults(f) for f in self.functions.values()}
-        return parts | set(self._assignments())
+        return parts | self.statements
+
+    def _size(self) -> int:
+        found = (self.names, self.functions, self.holders, self.sources, *self.globals.values())
+        return sum(map(len, found))
 
     def _hold(self, holder: Any) -> None:
         self.holders[id(holder)] = holder
-        if not isinstance(holder, ModuleType):  # base classes too, for calls through super()
-            bases = holder.__mro__ if isinstance(holder, type) else type(holder).__mro__
-            self.holders.update((id(kind), kind) for kind in bases if self._is_users(kind))
+        if isinstance(holder, ModuleType):
+            self._open(vars(holder))
+            return
+        # Base classes too, for calls through super().
+        bases = holder.__mro__ if isinstance(holder, type) else type(holder).__mro__
+        for kind in filter(self._is_users, bases):
+            self.holders[id(kind)] = kind
+            if kind.__module__ in sys.modules:
+                self._open(vars(sys.modules[kind.__module__]))
 
     def _is_users(self, thing: Any) -> bool:
         module = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
@@ -91,44 +108,51 @@ class _Walk:
             self._hold(value)
         elif isinstance(value, property | staticmethod | classmethod):
             self._visit(value.fget if isinstance(value, property) else value.__func__)
+        elif isinstance(value, functools.cached_property):
+            self._visit(value.func)
         elif callable(value):  # a function under lru_cache, np.vectorize or a compiler
             for inner in ("__wrapped__", "pyfunc", "py_func"):
                 self._visit(inspect.getattr_static(value, inner, None))
 
     def _read(self, function: FunctionType) -> None:
         self.functions[id(function)] = function
-        names = {name for code in _nested(function.__code__) for name in code.co_names}
-        self.names |= names
+        codes = list(_nested(function.__code__))
+        self.names.update(name for code in codes for name in code.co_names)
         if self._is_users(function):
-            for name in names:
-                self._visit(function.__globals__.get(name))
+            self._open(function.__globals__, function.__code__.co_filename)
+            steps = [step for code in codes for step in dis.get_instructions(code)]
+            self._use(function.__globals__, {s.argval for s in steps if s.opname in _READS_GLOBAL})
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # an empty cell
                 self._visit(cell.cell_contents)
 
-    def _assignments(self) -> Iterator[str]:
-        """Those at the top of a module, in a class that is used, and in its `__init__`."""
-        holders = self.holders.values()
-        classes = {holder.__name__ for holder in holders if isinstance(holder, type)}
-        files = {f.__code__.co_filename for f in self.functions.values() if self._is_users(f)}
-        files |= {vars(m).get("__file__") or "" for m in holders if isinstance(m, ModuleType)}
-        for file in files:
-            linecache.checkcache(file)
-            with contextlib.suppress(SyntaxError):
-                statements = ast.parse("".join(linecache.getlines(file))).body
-                for node in statements:  # the list grows while it is read
-                    is_used = isinstance(node, ast.ClassDef) and node.name in classes
-                    if is_used or (isinstance(node, ast.FunctionDef) and node.name == "__init__"):
-                        statements += node.body  # type: ignore[attr-defined]
-                    elif isinstance(node, ast.Assign | ast.AnnAssign) and self._sets_a_name(node):
-                        yield ast.unparse(node)
+    def _open(self, namespace: dict[str, Any], path: str | None = None) -> None:
+        """A notebook's one namespace has a source for each cell."""
+        if (path := path or namespace.get("__file__")) and path not in self.sources:
+            self.sources[path] = Source(path, namespace)
 
-    def _sets_a_name(self, assignment: ast.AST) -> bool:
-        return any(
-            (node.id if isinstance(node, ast.Name) else node.attr) in self.names
-            for node in ast.walk(assignment)
-            if isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store)
-        )
+    def _use(self, namespace: dict[str, Any], names: set[str]) -> None:
+        used = self.globals.setdefault(id(namespace), set())
+        new = names - used
+        used |= new
+        for name in new:
+            self._visit(namespace.get(name))
+
+    def _search(self, source: Source) -> None:
+        namespace, holders = source.namespace, self.holders.values()
+        used = set(self.globals.get(id(namespace), ()))
+        if any(isinstance(held, ModuleType) and vars(held) is namespace for held in holders):
+            used |= self.names  # as in `settings.LIMIT`
+        classes = {held.__name__ for held in holders if isinstance(held, type)}
+        functions = {f.__name__ for f in self.functions.values() if f.__globals__ is namespace}
+        for definition in list(source.definitions(used, self.names, classes, functions)):
+            self.statements.add(definition.text)
+            self.names |= definition.attributes
+            self._use(namespace, definition.globals)
+        for module, names in source.imports(used):
+            if self._is_users(module):
+                self._open(vars(module))
+                self._use(vars(module), names)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
