@@ -69,9 +69,8 @@ def evaluated_points(sampling: Any, space: Space, constraints: Constraints) -> B
     if not isinstance(sampling, Population):
         return None
     try:
-        pop = sampling[
-            [i for i, member in enumerate(sampling) if is_evaluated(member, constraints)]
-        ]
+        known = [member for member in sampling if is_evaluated(member, constraints)]
+        pop = Population([member for member in known if not space.lacks_option(member.X)])
         out = outputs_of(pop, sizes_of(constraints), space.n_var)
     except ValueError as error:
         raise ValueError(f"The values in sampling don't fit this problem. {error}") from None

@@ -1,7 +1,6 @@
 """The problem's variables as rows of floats, whatever form the user gave them in."""
 
 import copy
-import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from pymoo.core.variable import Binary, Choice, Integer
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.choices import index_of, is_number
 
 FIRST_REACH = 10.0  # a variable without bounds is first sought within this multiple of its size
 NEEDS_BOUNDS = (
@@ -127,6 +127,15 @@ class Space:
         rows = [[_to_number(v, x[name]) for name, v in self.variables.items()] for x in X]
         return np.array(rows, dtype=float).reshape(-1, self.n_var)
 
+    def lacks_option(self, x: Any) -> bool:
+        """Whether a point in the problem's own form has text or a number that is no option here."""
+        return isinstance(x, Mapping) and any(
+            isinstance(variable, Choice)
+            and (isinstance(value := x.get(name), str) or is_number(value))
+            and index_of(variable.options, value) is None
+            for name, variable in (self.variables or {}).items()
+        )
+
     def decode(self, X: Array) -> Array:
         """Fresh points in the problem's own form: an array of rows, or of dicts."""
         if self.variables is None:
@@ -179,20 +188,9 @@ def _bounds_of(variable: Any) -> tuple[Any, Any]:
 def _to_number(variable: Any, value: Any) -> float:
     if not isinstance(variable, Choice):
         return float(value)
-    # pymoo samples options through a numpy array, which turns mixed ones into strings.
-    for same in (operator.is_, _is_equal_scalar, np.array_equal, lambda a, b: str(a) == str(b)):
-        for index, option in enumerate(variable.options):
-            if same(option, value):
-                return index
-    raise ValueError(f"{value!r} is none of the options {variable.options!r}.")
-
-
-def _is_equal_scalar(option: Any, value: Any) -> bool:
-    """A fast path, which also tells True from 1."""
-    kinds = (bool, np.bool_), (str,), (int, float, np.number)
-    kind = next((kind for kind in kinds if isinstance(option, kind)), ())
-    is_alike = isinstance(value, kind) and isinstance(value, kinds[0]) == (kind is kinds[0])
-    return is_alike and bool(option == value)
+    if (index := index_of(variable.options, value)) is None:
+        raise ValueError(f"{value!r} is none of the options {variable.options!r}.")
+    return index
 
 
 def _from_number(variable: Any, number: float) -> Any:

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Container
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from pymoo.core.variable import Choice
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.choices import is_number
 from pymoo_al.core.space import Space
 
 
@@ -39,7 +39,7 @@ class Encoding:
         for i, variable in enumerate((space.variables or {}).values()):
             if not isinstance(variable, Choice):
                 continue
-            if all(isinstance(option, Real) for option in variable.options):
+            if all(map(is_number, variable.options)):
                 self._by_value[i] = np.argsort(np.array(variable.options, dtype=float))
             elif len(variable.options) > 2:
                 labels.append(i)

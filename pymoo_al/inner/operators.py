@@ -66,7 +66,10 @@ def given_points(algorithm: Any, space: Space) -> Array | None:
     if not isinstance(sampling, np.ndarray):
         return None
     what = f"{type(algorithm).__name__}'s sampling or x0"
-    points = sampling.get("X") if isinstance(sampling, Population) else sampling
+    points = sampling
+    if isinstance(sampling, Population):  # an earlier run may have had more options
+        usable = [m for m in sampling if not (np.size(m.F) and space.lacks_option(m.X))]
+        points = Population(usable).get("X")
     if not len(points):
         return np.empty((0, space.n_var))
     if space.variables is not None:

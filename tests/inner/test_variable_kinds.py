@@ -1,5 +1,8 @@
 """EM and AFS on integers, switches and choices, alone and as inner algorithms."""
 
+import copy
+from decimal import Decimal
+
 import numpy as np
 import pytest
 from black_box import BlackBox
@@ -14,6 +17,7 @@ from pymoo.optimize import minimize
 from pymoo_al import AFS, EM, AFSAugLag, AugLag, EMAugLag
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
+from pymoo_al.local.discrete.lattice import Lattice
 
 
 class MyEM(EM):
@@ -95,6 +99,42 @@ def test_first_points_may_hold_options_that_are_equal_only_to_themselves(method)
     known = minimize(Bracket(), EM(sampling=first), ("n_gen", 1), seed=1).pop
     result = minimize(Bracket(), method(sampling=known), ("n_eval", 5), seed=1)
     assert first[4] == result.X
+
+
+class Part:
+    """Equal only to itself, and printed like any other."""
+
+    def __init__(self, *masses):
+        self.masses = np.array(masses)
+
+    def __str__(self):
+        return "a part"
+
+
+class Assembly(ElementwiseProblem):
+    def __init__(self, options):
+        super().__init__(vars={"part": Choice(options=options), "x": Real(bounds=(0, 1))})
+        self.seen = []
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        self.seen.append(x["part"])
+        out["F"] = x["part"].masses.sum() + x["x"]
+
+
+def test_x0_and_copied_points_may_hold_any_object():
+    parts = [Part(1, 2), Part(1, 1), Part(1, 3)]
+    problem = Assembly(parts)
+    result = minimize(problem, EMAugLag(x0={"part": parts[2], "x": 0.5}), ("n_eval", 20), seed=1)
+    assert problem.seen[0] is parts[2] and result.X["part"] is parts[1]
+    algorithm = EMAugLag(8).setup(problem, termination=("n_eval", 8), seed=1)
+    pop = copy.deepcopy(algorithm.ask())  # as if it had been to another process
+    algorithm.tell(infills=pop.set(F=problem.evaluate(pop.get("X"))))
+    assert algorithm.result().X["part"] is parts[1]
+
+
+def test_decimals_are_stock_sizes():
+    space = Space(Assembly([Decimal(size) for size in ("2.5", "0.8", "1.2")]))
+    assert Encoding(space).n_coordinates == 2 and not Lattice(space).labelled.any()
 
 
 def test_pymoos_sampling_of_mixed_variables():

@@ -2,7 +2,10 @@
 
 import runpy
 import shutil
+import sys
 import warnings
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +54,41 @@ def test_options_are_known_by_value(journal, options):
         X, F = read_journal(journal, problem).get("X", "F")
         assert F[:, 0].tolist() == [PRICES[x["metal"]] + x["x"] for x in X]
         assert set(problem.seen) <= {(x["metal"], x["x"]) for x in X}
+
+
+@pytest.mark.parametrize("kind", [Decimal, Fraction, np.longdouble])
+def test_numbers_of_any_type_are_known_by_value(journal, kind):
+    options = [kind("1"), kind("2.5"), np.inf]
+    solve(Rod(*options), EMAugLag(12, journal=journal), 20)
+    X, F = read_journal(journal, Rod(*options[1:], options[0])).get("X", "F")
+    assert F[:, 0].tolist() == [PRICES.get(x["metal"], 9.0) + x["x"] for x in X] and len(X) == 20
+
+
+def test_a_header_that_is_set_aside_never_swaps_options_silently(journal):
+    for count, options in enumerate([("steel", "alu"), ("alu", "steel"), ("steel", "alu")], 1):
+        solve(Rod(*options), EMAugLag(journal=journal), 5 * count)
+    lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join([*lines[:6], "#", *lines[6:]]))
+    with pytest.warns(UserWarning, match="options of 'metal' can't be checked"):
+        read_journal(journal, Rod("steel", "alu"))
+
+
+def test_records_without_a_header_take_the_next_options_stored(journal):
+    solve(Rod("steel", "alu"), EMAugLag(journal=journal), 5)
+    journal.write_text("#" + journal.read_text())
+    with pytest.warns(UserWarning, match="has no header"):
+        solve(Rod("steel", "alu"), EMAugLag(journal=journal), 10)
+    X, F = read_journal(journal, Rod("alu", "steel")).get("X", "F")
+    assert F[:, 0].tolist() == [PRICES[x["metal"]] + x["x"] for x in X] and len(X) == 10
+
+
+def test_known_points_with_an_option_that_is_gone_are_left_out(journal):
+    first = Rod("steel", "alu", "titanium")
+    solve(first, EMAugLag(12, journal=journal), 20)
+    result = solve(Rod("titanium", "steel"), EMAugLag(sampling=read_journal(journal, first)), 5)
+    count = sum(metal != "alu" for metal, _ in first.seen)
+    assert f"{count} evaluations came from sampling" in result.message
+    assert result.X["metal"] == "titanium"
 
 
 def test_other_options_stay_by_position_with_a_warning(journal):
@@ -158,3 +196,66 @@ def test_an_edit_of_the_code_gives_a_warning(journal, name, old, new, warns):
             warnings.simplefilter("always")
             solve(names[name], EMAugLag(journal=journal), 5)
     assert ["code has changed" in str(warning.message) for warning in caught] == [True] * warns
+
+
+PROJECT = {
+    "wing_settings.py": "IMPORTED = 11\nUNUSED = 12\n",
+    "wing.py": """
+import functools
+from pymoo.core.problem import ElementwiseProblem
+from wing_settings import IMPORTED as imported
+
+ITEMS = {}
+ITEMS["load"] = 13
+BASE = 14
+DERIVED = 2 * BASE
+DERIVED += 15
+
+def build():
+    return 16
+
+BUILT = build()
+
+def weigh(weights=(1, 17)):
+    return weights[1]
+
+class Wing(ElementwiseProblem):
+    def __init__(self, load=18, upper=19):
+        super().__init__(n_var=2, xl=0, xu=upper)
+        self.load = load
+        self.prepare()
+
+    def prepare(self):
+        half = 20
+        self.span = 2 * half
+
+    @functools.cached_property
+    def area(self):
+        return 21
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        known = imported + ITEMS["load"] + DERIVED + BUILT + weigh() + GUARDED
+        out["F"] = x.sum() + known + self.load + self.span + self.area
+
+if __name__ == "__main__":
+    GUARDED = 22
+    span = 23
+    wing = Wing()
+""",
+}
+
+
+@pytest.mark.parametrize("number", range(11, 24))
+def test_so_does_an_edit_of_whatever_defines_a_value_that_it_reads(journal, monkeypatch, number):
+    for edited in ("none", str(number)):
+        (folder := journal.with_name(edited)).mkdir()
+        for name, text in PROJECT.items():
+            (folder / name).write_text(text.replace(edited, "99"))
+        monkeypatch.syspath_prepend(folder)
+        wing = runpy.run_path(str(folder / "wing.py"), run_name="__main__")["wing"]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            solve(wing, EMAugLag(journal=journal), 1)
+        del sys.modules["wing_settings"]
+    warned = any("code has changed" in str(warning.message) for warning in caught)
+    assert warned == (number not in (12, 19, 23))

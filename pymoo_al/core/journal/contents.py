@@ -30,7 +30,9 @@ class Contents:
 
     def __iter__(self) -> Iterator[Stored]:
         options = self._first_options()
-        header, maps, same_space = None, {}, True
+        # Records that hold only positions were last used with the next options stored.
+        header, maps = None, headers.option_maps(options or {}, self.ours or {})
+        same_space = not maps
         for number, entry in self.lines:
             if "format" in entry:
                 if not entry.keys() >= _REQUIRED:
@@ -39,7 +41,6 @@ class Contents:
                 self.seed = entry["seed"] if self.seed is None else self.seed
                 if self.ours is not None:
                     headers.check_fits(header, self.ours, self.path)
-                    # Records that hold only positions were last used with the next options stored.
                     theirs = header if "options" in header or not options else {**header, **options}
                     maps = headers.option_maps(theirs, self.ours)
                     same_space = headers.is_same_space(theirs, self.ours)
@@ -76,6 +77,7 @@ class Contents:
             )
             return
         headers.warn_of_code(self._used, self.ours, self.path)
-        headers.warn_of_options(self.header, self.ours, self.path)
+        checked = {} if self.lines.lacks_later_header else self.header
+        headers.warn_of_options(checked, self.ours, self.path)
         if of_bounds:
             headers.warn_of_bounds(self.header, self.ours, self.path)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.choices import is_number
 from pymoo_al.core.journal.memory import Journal
 
 VERSION = 2
@@ -40,16 +41,20 @@ def plain(array: Array) -> Any:
     if array.dtype.kind != "f" or (finite := np.isfinite(array)).all():
         return array.tolist()
     mixed = array.astype(object)
-    mixed[~finite] = array[~finite].astype(str).astype(object)
+    mixed[~finite] = [str(number) for number in array[~finite].tolist()]
     return mixed.tolist()
 
 
 def plain_option(option: Any) -> Any:
-    """Text or a finite number as JSON gives it back, and None for any other option."""
+    """Text or a number as JSON gives it back, and None for any other option."""
     option = option.item() if isinstance(option, np.generic) else option
-    if isinstance(option, float) and math.isfinite(option):
-        return int(option) if option.is_integer() else float(option)
-    return json.loads(json.dumps(option)) if isinstance(option, str | int) else None
+    if isinstance(option, str | int):
+        return json.loads(json.dumps(option))
+    if not is_number(option):
+        return None
+    if not math.isfinite(number := float(option)):
+        return str(number)
+    return int(number) if number.is_integer() else number
 
 
 def record_entry(journal: Journal, row: int, n_ieq: int) -> Entry:

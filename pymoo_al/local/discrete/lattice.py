@@ -1,13 +1,13 @@
 """The discrete variables as levels 0, 1, 2..., in their natural order where they have one."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from pymoo.core.variable import Choice
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.choices import is_number
 from pymoo_al.core.space import Space
 
 
@@ -64,7 +64,7 @@ class Lattice:
 
 
 def _distinct_numbers(options: Any) -> Array | None:
-    if not all(isinstance(option, Real) for option in options):
+    if not all(map(is_number, options)):
         return None
     numbers = np.array(options, dtype=float)
     is_scale = np.isfinite(numbers).all() and len(np.unique(numbers)) == len(numbers)
