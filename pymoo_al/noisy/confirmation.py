@@ -33,6 +33,7 @@ def confirm(descent: Descent, n_draws: int) -> Search[Estimate | None]:
         last, x = x, descent.solve(n_draws, shifts + deeper, x).x
         if attempt > 1 and (x == last).all():
             break
+        x = yield from descent.runnable(x)
         found, V = yield from examine(descent, x, n_draws)
         drawn += len(V)
         if found is None and attempt == 1 and (x != descent.window.centre).any():

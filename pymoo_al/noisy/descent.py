@@ -7,9 +7,10 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Search
 from pymoo_al.noisy.confidence import Judge, mean_and_deviation
-from pymoo_al.noisy.draws import Draws
+from pymoo_al.noisy.draws import Draws, is_skipped
 from pymoo_al.noisy.model import Model
 from pymoo_al.noisy.resizing import RESIZING, Resizer, Trial
+from pymoo_al.noisy.skipped import unskip
 from pymoo_al.noisy.subproblem import Solution, Subproblem
 from pymoo_al.noisy.window import Window
 
@@ -18,6 +19,7 @@ from pymoo_al.noisy.window import Window
 class Constants:
     least_design: float = 2.5  # points in a window, for each coordinate and the constant
     design_growth: float = 0.2  # each step adds this share to them
+    most_skipped: float = 0.7  # of a design; beyond, it pays to move those points and draw again
     trial_draws: int = 2
     arrived: float = 3.0  # deviations of the noise, which the predicted gain and misfit are within
     good_ratio: float = 0.5  # of the actual to the predicted reduction
@@ -43,6 +45,7 @@ class Descent:
         self.level = 0.0  # the deviation of one draw of the Lagrangian
         self.gain = np.inf  # that the last step's model predicted, or inf if the window stopped it
         self._at_centre: Array | None = None  # the mean of the draws there
+        self._meets_skips = False  # whether any draw of the last design was skipped
 
     @property
     def noise(self) -> Array:
@@ -69,7 +72,15 @@ class Descent:
             return
         self.model, self.has_model = Model(self.window, self.draws, self.noise), True
         self.solution = self.solve(n_draws, self.offsets(), self.window.centre, globally=True)
+        self.solution = self.solution._replace(x=(yield from self.runnable(self.solution.x)))
         self._update((yield from self._try(self.solution.x)))
+
+    def runnable(self, x: Array) -> Search[Array]:
+        """x, or a point nearby if the simulation is skipped there."""
+        if not self._meets_skips:
+            return x
+        V = yield from self.draws.repeat(x, 1)
+        return (yield from unskip(self.context, self.draws, self.window, x[None], V))[0]
 
     def jump(self, x: Array) -> Search[None]:
         """Move the window to x, if new draws there are clearly better than at its centre."""
@@ -114,10 +125,15 @@ class Descent:
     def _sample(self) -> Search[None]:
         c, window, draws = DESCENT, self.window, self.draws
         size = len(window.variables) + 1
-        have = np.count_nonzero(window.distance(draws.X[draws.is_design]) <= 1)
+        have = np.count_nonzero(
+            window.distance(draws.X[draws.is_design & ~is_skipped(draws.V)]) <= 1
+        )
         count = int(max(c.least_design * size - have, size, c.design_growth * have)) + 1
         count += -count % self.context.batch_size
-        yield from draws.take(draws.design(window, count), is_design=True)
+        V = yield from draws.take(X := draws.design(window, count), is_design=True)
+        self._meets_skips = bool(is_skipped(V).any())
+        if is_skipped(V).mean() > c.most_skipped:
+            yield from unskip(self.context, draws, window, X, V, is_design=True)
 
     def _leave_failure(self) -> None:
         """Move to the nearest draw that has worked, or look further."""

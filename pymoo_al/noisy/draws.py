@@ -20,6 +20,12 @@ class Constants:
 DRAWS = Constants()
 
 
+def is_skipped(V: Array) -> Array:
+    """(k,): which draws have some outputs, but not all."""
+    is_missing = np.isnan(V)
+    return np.asarray(is_missing.any(1) & ~is_missing.all(1))
+
+
 class _Rows:
     """An array that is cheap to append to."""
 
@@ -45,6 +51,7 @@ class Draws:
         # A pair is a draw and the one before it at the same point.
         self._pair_rows, self._gaps = _Rows(np.empty(0, dtype=int)), _Rows(V[:0])
         self._latest: dict[bytes, Array] = {}
+        self._first_skipped: dict[bytes, Array] = {}
         self._count, self.has_noise = 0, False
         self.filler: Callable[[int], Array]  # points for workers that would be idle
         self._add(X, V, np.zeros(len(X), dtype=bool))
@@ -86,7 +93,10 @@ class Draws:
 
     def _add(self, X: Array, V: Array, is_design: Array) -> None:
         for row, (key, values) in enumerate(zip(keys_of(X), V), self._count):
-            if np.isnan(values).any():
+            if (is_missing := np.isnan(values)).any():
+                if not is_missing.all():  # skipped draws can show noise, but make no pair
+                    gap = values - self._first_skipped.setdefault(key, values)
+                    self.has_noise = self.has_noise or bool(np.nan_to_num(gap).any())
                 continue
             if key in self._latest:
                 gap = (values - self._latest[key]) / np.sqrt(2)

@@ -1,11 +1,12 @@
 """What the draws in and near a window say about the mean of each output there."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.noisy.draws import Draws
+from pymoo_al.noisy.draws import Draws, is_skipped
 from pymoo_al.noisy.regression import REGRESSION, Polynomials, fit
 from pymoo_al.noisy.window import Window
 
@@ -37,16 +38,15 @@ class Model:
     def __init__(self, window: Window, draws: Draws, noise: Array) -> None:
         """The window must hold a draw that worked. `noise` is each output's deviation."""
         c, self.window, self.noise = MODEL, window, np.append(noise, 0.0)
-        distances = window.distance(draws.X)
-        rows = np.flatnonzero(distances <= c.farthest)[-c.most_draws :]
+        rows, distances, weights = _nearby(window, draws)
         Z, V = window.coordinates(draws.X[rows]), draws.V[rows]
-        weights, worked = np.maximum(distances[rows], 1.0) ** -c.decay, ~np.isnan(V).any(1)
-        outputs = fit(Z[worked], V[worked], weights[worked], noise)
-        self.polynomials = _joined(outputs, _failing_region(Z, np.asarray(~worked), weights))
+        worked, outputs = np.asarray(~np.isnan(V).any(1)), fit_reported(window, draws, noise)
+        ran = ~is_skipped(V)  # a skipped draw does not show whether the simulation would fail
+        self.polynomials = _joined(outputs, _failing_region(Z[ran], ~worked[ran], weights[ran]))
         self.n_draws = float(weights[worked].sum())
         n_terms = np.count_nonzero(outputs.coefficients, axis=0)
 
-        is_inside = worked & (distances[rows] <= c.inside)
+        is_inside = worked & (distances <= c.inside)
         judged = np.flatnonzero(is_inside & draws.is_design[rows])
         judged = judged if len(judged) else np.flatnonzero(worked)
         judged = judged[-max(c.least_residuals, int(c.recent * len(judged))) :]
@@ -98,6 +98,30 @@ class Model:
         return shares / shares.max() if shares.any() else np.ones(len(shares))
 
 
+def _nearby(window: Window, draws: Draws) -> tuple[Array, Array, Array]:
+    """The rows of the draws that count in a window, their distances and their weights."""
+    distances = window.distance(draws.X)
+    rows = np.flatnonzero(distances <= MODEL.farthest)[-MODEL.most_draws :]
+    return rows, distances[rows], np.maximum(distances[rows], 1.0) ** -MODEL.decay
+
+
+def fit_reported(window: Window, draws: Draws, noise: Array) -> Polynomials:
+    """Each output from all the draws that have it, skipped ones too. It is 0 if none has."""
+    rows, _, weights = _nearby(window, draws)
+    Z, V = window.coordinates(draws.X[rows]), draws.V[rows]
+    patterns, groups = np.unique(~np.isnan(V.T), axis=0, return_inverse=True)
+    groups, parts = groups.ravel(), []
+    for group, has in enumerate(patterns):
+        Y = V[np.ix_(has, groups == group)]
+        if has.any():
+            parts.append(fit(Z[has], Y, weights[has], noise[groups == group]))
+        else:
+            parts.append(_constant(0.0, Y.shape[1]))
+    terms, coefficients = functools.reduce(_joined, parts)
+    places = np.argsort(np.argsort(groups, kind="stable"))
+    return Polynomials(terms, coefficients.take(places, axis=1))
+
+
 def _failing_region(Z: Array, failed: Array, weights: Array) -> Polynomials:
     """A function that is positive where draws fail, or the constant -1."""
     if failed.any():
@@ -107,11 +131,15 @@ def _failing_region(Z: Array, failed: Array, weights: Array) -> Polynomials:
         unexplained = weights @ (excess - region.values(Z))[:, 0] ** 2
         if unexplained < (1 - MODEL.hidden_share) * dof * np.cov(failed, aweights=weights, ddof=0):
             return region
-    return fit(Z[:1, :0], -np.ones((1, 1)), np.ones(1), np.zeros(1))
+    return _constant(-1.0, 1)
+
+
+def _constant(value: float, n_outputs: int) -> Polynomials:
+    return fit(np.empty((1, 0)), np.full((1, n_outputs), value), np.ones(1), np.zeros(n_outputs))
 
 
 def _joined(first: Polynomials, second: Polynomials) -> Polynomials:
     (p, q), terms = first.coefficients.shape, map(np.concatenate, zip(first.terms, second.terms))
-    coefficients = np.zeros((p + len(second.coefficients), q + 1))
+    coefficients = np.zeros(np.add((p, q), second.coefficients.shape))
     coefficients[:p, :q], coefficients[p:, q:] = first.coefficients, second.coefficients
     return Polynomials(type(first.terms)(*terms), coefficients)

@@ -37,6 +37,7 @@ class Constants:
     exploring: float = 0.1  # the ordinary search's share of the evaluations,
     exploring_when_precise: float = 0.4  # and once the noise is
     precise: float = 1e-4  # below this share of f's spread, so that averaging has little to add
+    typical_draws: int = 50  # that spread is around these first ones, which lie all over the box
     worse: float = 2.0  # standard errors by which a new answer must be worse, to keep the old one
     better: float = 1.0  # and by which a rival must be better, to take the lead
     # The default stop comes after this many evaluations, times n + 1,
@@ -162,11 +163,7 @@ class NoisySearch:
 
     def _explore(self) -> Search[None]:
         context, explorer, leader = self._context, self._explorer, self._leader
-        f = self._draws.V[:, 0]
-        is_precise = leader.level < NOISY.precise * np.nanmedian(np.abs(f - np.nanmedian(f[:50])))
-        share = (
-            NOISY.exploring_when_precise if is_precise and leader.has_arrived else NOISY.exploring
-        )
+        share = NOISY.exploring_when_precise if self._is_precise() else NOISY.exploring
         self._owed += share * (context.spent - self._counted)
         self._counted = context.spent
         while self._owed > 0 and not explorer.ended:
@@ -189,6 +186,13 @@ class NoisySearch:
             if is_clear or (found and old and _is_worse(old, found, NOISY.better)):
                 self._leader = rival
                 self._offer(found)
+
+    def _is_precise(self) -> bool:
+        if not self._leader.has_arrived:
+            return False
+        f = self._draws.V[~np.isnan(self._draws.V[:, 0]), 0]
+        spread = np.median(np.abs(f - np.median(f[: NOISY.typical_draws])))
+        return bool(self._leader.level < NOISY.precise * spread)
 
     def _settled(self) -> float:
         c, context = NOISY, self._context

@@ -53,6 +53,34 @@ def test_any_budget_gives_an_honest_answer():
     assert abs(np.mean(scores)) < 0.4 and 0.7 < np.std(scores) < 1.5
 
 
+class SkipsOffTheSphere(Noisy):
+    """The optimum is -3."""
+
+    def __init__(self, noise_of_h, eq_tol):
+        super().__init__(None, np.array([0.03, noise_of_h]), n_var=3, n_ieq_constr=0, n_eq_constr=1)
+        self.means, self.eq_tol = lambda X: np.c_[X @ [1, 2, 2], (X**2).sum(1) - 1], eq_tol
+
+    def _evaluate(self, X, out, *args, **kwargs):
+        super()._evaluate(X, out)
+        out["F"] = np.where(np.abs(out["H"]) <= self.eq_tol, out["F"], np.nan)
+
+
+@pytest.mark.parametrize(("noise_of_h", "eq_tol"), [(0, 1e-4), (0.003, 0.01)])
+def test_skipped_draws_lead_along_a_curved_equality(noise_of_h, eq_tol):
+    problem = SkipsOffTheSphere(noise_of_h, eq_tol)
+    f, h = problem.truth(solve(problem, EMAugLag(noisy=True, eq_tol=eq_tol), 200))
+    assert f == pytest.approx(-3, abs=0.03) and abs(h) <= eq_tol
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_long_run_of_failures_at_the_start():
+    def means(X):
+        return Noisy().means(X) + (np.nan if sum(problem.sizes) < 60 else 0)
+
+    f, g = (problem := Noisy(means)).truth(solve(problem, EMAugLag(noisy=True), 300))
+    assert f < -1.2 and g <= 0
+
+
 def test_lucky_draws_do_not_make_a_problem_feasible():
     problem = Noisy(lambda X: np.column_stack([X[:, 0], 0.02 + X[:, 1] ** 2]))
     result = solve(problem, EMAugLag(noisy=True), 600, return_least_infeasible=True)
