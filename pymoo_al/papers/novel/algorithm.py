@@ -38,8 +38,7 @@ class _FlowDriver(Driver):
             if discrete:
                 raise ValueError(
                     f"{type(self).__name__} follows gradients and needs real variables, but "
-                    f"{label} is discrete. Use AugLag(MixedVariableGA()), or AugLag(GA()) with a "
-                    "rounding repair."
+                    f"{label} is discrete. Use EMAugLag(), which takes every kind."
                 )
 
     def _search(self, context: Context) -> Search[str]:
