@@ -95,6 +95,19 @@ def test_a_repair_is_honoured():
     assert all(list(x) == sorted(x) for x in problem.seen) and result.X.tolist() == [20, 20, 50]
 
 
+class InTens(Repair):
+    def _do(self, problem, X, **kwargs):
+        return (X + 5) // 10 * 10
+
+
+def test_a_repair_that_undoes_short_moves_hides_no_variable():
+    problem = BlackBox(
+        lambda x: ((x.T - [13, 42, 71, 28]) ** 2).sum(1), xl=[0] * 4, xu=[100] * 4, vtype=int
+    )
+    result = minimize(problem, EMAugLag(repair=InTens()), ("n_eval", 20), seed=1)
+    assert result.X.tolist() == [10, 40, 70, 30] and not (np.array(problem.seen) % 10).any()
+
+
 def test_a_space_that_a_repair_makes_small_comes_to_an_end():
     problem = BlackBox(lambda x: x[0] - x[2], xl=[0] * 3, xu=[2] * 3, vtype=int)
     result = minimize(problem, EMAugLag(repair=Ascending()), ("n_eval", 400), seed=1)

@@ -113,7 +113,30 @@ class Probes:
         if self.lattice.labelled[j]:
             return np.delete(np.arange(top + 1), int(level))
         near = level + max(1, window // OPTIONS.probes_across) * np.array([1, -1, 2, -2])
-        return near[(near >= 0) & (near <= top)][:2]
+        near = near[(near >= 0) & (near <= top)][:2]
+        if self.context.repair is None:
+            return near
+        ends = self._repaired(model, j, near)
+        is_snapped = len(ends) == len(near) and (ends != near).any()
+        return self._allowed_levels(model, j, abs(near[0] - level), near) if is_snapped else near
+
+    def _allowed_levels(self, model: Model, j: int, stride: float, otherwise: Array) -> Array:
+        """A repair that snaps to a coarser grid undoes short moves, which would hide any effect."""
+        level, top = model.levels[j], self.lattice.top[j]
+        distances = stride * 2.0 ** np.arange(np.ceil(np.log2(top / stride)) + 1)
+        tried = np.unique(np.clip(level + np.append(distances, -distances), 0, top))
+        found = np.unique(self._repaired(model, j, tried))
+        above, below = found[found > level], found[found < level][::-1]
+        nearest = np.concatenate([above[:1], below[:1], above[1:2], below[1:2]])[:2]
+        return nearest if len(nearest) else otherwise
+
+    def _repaired(self, model: Model, j: int, levels: Array) -> Array:
+        """Where these moves of one variable end, without those that take others along."""
+        assignments = np.tile(model.levels, (len(levels), 1))
+        assignments[:, j] = levels
+        X = self.context.admit(self.lattice.place(model.point.x, assignments))
+        ends = self.lattice.levels(X)
+        return ends[np.delete(ends == model.levels, j, axis=1).all(1), j]
 
     def _fit(self, j: int, level: float, levels: Array, changes: Array, error: Array) -> Profile:
         lattice = self.lattice
