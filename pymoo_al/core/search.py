@@ -134,6 +134,18 @@ class Context:
             self.jacobian = offer
 
 
+def relayed(search: Search[Outcome], answer: Callable[[Array, Array], Array]) -> Search[Outcome]:
+    """A search that ends no generation, and is sent `answer(X, V)` in place of the values V."""
+    reply = None
+    try:
+        while True:
+            request = search.send(reply)
+            assert not isinstance(request, Generation)
+            reply = answer(request, (yield request))
+    except StopIteration as stop:
+        return stop.value
+
+
 def run_blocking(context: Context, search: Search[Outcome]) -> Outcome:
     """Run a search that ends no generation to its end, through `Context.evaluate`."""
     values = None

@@ -64,7 +64,8 @@ class Descent:
                     continue
                 return
             weights = 1 / subproblem.scales[: self.context.constraints.n_values]
-            trial = yield from self._try(x, weights)
+            X = self._candidates(x)
+            trial = yield from self._try(X, weights)
             if trial and (not self.settled or self._is_better(trial.point, weights)):
                 self.found = trial
                 if monitor:
@@ -73,7 +74,7 @@ class Descent:
                     return
                 yield from self._accept(trial.point)
             else:
-                yield from self._reject(x, trial.point if trial else None, weights)
+                yield from self._reject(x, trial.point if trial else self._skipped(X), weights)
 
     def _step(self, subproblem: Subproblem) -> Array | None:
         most = OPTIONS.stale_rejections if self.model.stale.any() else OPTIONS.most_rejections
@@ -128,16 +129,26 @@ class Descent:
         hoped = f - OPTIONS.hope * (old_f - f)
         return violation == old_violation == 0 and hoped > self.context.best_rank[1]
 
-    def _try(self, x: Array, weights: Array) -> Search[Found | None]:
+    def _candidates(self, x: Array) -> Array:
         """A linear model can send the reals too far, so their present values get a chance too."""
         levels = self.lattice.levels(x[None])
         X = self.context.admit(np.vstack([x, self.lattice.place(self.model.point.x, levels)]))
         self._tried = np.vstack([self._tried, levels])
         if ((repaired := self.lattice.levels(X[:1])) != levels).any():
             self._tried = np.vstack([self._tried, repaired])
+        return X
+
+    def _try(self, X: Array, weights: Array) -> Search[Found | None]:
         cutoff = self.rank[1] if self.settled and self.rank[0] == 0 else np.inf
         anew = not self.settled
         return (yield from self.completion.complete(X, weights, self.merit, cutoff, anew))
+
+    def _skipped(self, X: Array) -> Point | None:
+        """A skipped trial gives a cut, on the rows that it reported. A tangent needs all rows."""
+        if self.completion.has_reals:
+            return None
+        values = self.model.filled(X[:1], self.context.reported(X[:1]))[0]
+        return None if np.isnan(values[0]) else Point(X[0], values)
 
     def _is_better(self, trial: Point, weights: Array) -> bool:
         """By the weighted violation, and then by f."""

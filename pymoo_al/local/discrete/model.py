@@ -64,6 +64,12 @@ class Model:
         by_slopes = np.abs(moves) @ np.abs(self.slopes.T)
         return values, OPTIONS.exact * size + OPTIONS.exact_slope * by_slopes
 
+    def filled(self, X: Array, reported: Array) -> Array:
+        """Reported values, with predictions in the gaps of skipped points. Failed ones stay NaN."""
+        predicted, gaps = self.predict(X)[0], np.isnan(reported)
+        predicted = np.where(np.isnan(predicted), self.point.values, predicted)
+        return np.where(gaps & ~gaps.all(1, keepdims=True), predicted, reported)
+
     def misses(self, X: Array, V: Array) -> Array:
         """The true values less the predicted ones, and zero where rounding explains that."""
         values, error = self.predict(X)

@@ -68,6 +68,10 @@ class Options:
     tie: float = 1e-4  # and so, with room to spare, the difference that counts as none
     polish_radius: float = 0.01  # share of the box, for the rest of the way
 
+    # Skipped points
+    skipped_steps: int = 10  # from a start; each may take a measurement, and other starts are due
+    prices: tuple[float, float] = (1.0, 1.5)  # of a level: they break ties, but one beats two
+
     # The descent. Rejections are counted at one iterate, once the windows are a single level.
     free_rejections: int = 2  # before fewer variables may move at once
     stale_rejections: int = 3  # before the measurements that were put off are made

@@ -10,8 +10,9 @@ from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.profiles import Profile, Table, parabola, with_hyperbolas
+from pymoo_al.local.discrete.skipped_probes import pinned_differences, with_estimates
 from pymoo_al.local.discrete.structure import Structure
-from pymoo_al.numerics.differences import default_steps, differences, given_jacobian, jacobian
+from pymoo_al.numerics.differences import default_steps, given_jacobian, jacobian
 from pymoo_al.numerics.scaling import EPSILON, UnitBox
 
 
@@ -28,7 +29,7 @@ class Probes:
             return model
         steps = default_steps(box, point.x)
         if given_jacobian(box, point.x) is None:
-            J = yield from differences(box, point, own, steps)
+            J = yield from pinned_differences(box, model, own, steps)
         else:
             J = (yield from jacobian(box, point))[:, own]
         columns, slopes = box.movable[own], model.slopes.copy()
@@ -61,8 +62,11 @@ class Probes:
             return model
         owners = np.repeat(own, [len(levels) for levels in probes.values()])
         assignments = np.tile(model.levels, (len(owners), 1))
-        assignments[np.arange(len(owners)), owners] = np.concatenate(list(probes.values()))
-        V = yield self.context.admit(lattice.place(model.point.x, assignments))
+        targets = np.concatenate(list(probes.values()))
+        assignments[np.arange(len(owners)), owners] = targets
+        X = self.context.admit(lattice.place(model.point.x, assignments))
+        if np.isnan(V := (yield X)).any():
+            V = yield from with_estimates(self.context, model, X, V, owners, targets)
         profiles, tilts = list(model.profiles), model.tilts.copy()
         for j, levels in probes.items():
             changes, column = V[owners == j] - values, lattice.columns[j]

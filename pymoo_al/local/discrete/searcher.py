@@ -13,6 +13,7 @@ from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.ordering import ordered_by_effect
 from pymoo_al.local.discrete.region import Region
+from pymoo_al.local.discrete.skipped_starts import SkippedStarts
 from pymoo_al.local.discrete.sweep import Sweep
 
 
@@ -26,6 +27,7 @@ class DiscreteSearcher(Searcher):
         self._continuous, self._declared = continuous, Lattice(context.space)
         self._completion = Completion(context, self._declared, continuous)
         self._sweep = Sweep(context, self._declared)
+        self._skipped = SkippedStarts(context, self._declared)
         self._measurement: Measurement | None = None  # on the lattice as the first search finds it
         self._model: Model | None = None  # at the best end of a descent
         self._ends: dict[bytes, float] = {}
@@ -39,6 +41,8 @@ class DiscreteSearcher(Searcher):
             return (yield from self._continuous.search(x, merit, radius, monitor))
         spent, work, held = context.spent, completion.work, self._held(x, radius)
         start, found, n_subproblems = Point(x, (yield x[None])[0]), None, 0
+        if np.isnan(start.values[0]):
+            start = yield from self._skipped.lead(start, held, self._model)
         if not np.isnan(start.values[0]):
             descent = yield from self._descend(start, merit, radius, held, monitor)
             n_subproblems = descent.n_subproblems
