@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from pymoo_al.auglag import skipped
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import WORST
-from pymoo_al.core.search import Context, Point, Search
+from pymoo_al.core.search import Context, Point, Search, relayed
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.solver import Solver
 from pymoo_al.lagrangians.base import Lagrangian, Terms, start_terms
@@ -62,11 +64,18 @@ class GuidedPopulation:
         self._own_best = WORST  # the last best point of the whole search that a generation found
 
     def generation(self) -> Search[None]:
-        if self.finished:
-            yield from self._restart()
-            return
+        search = self._restart() if self.finished else self._advance()
+        return relayed(search, partial(skipped.with_reported, self.context))
+
+    def _merit(self, V: Array) -> Array:
+        return skipped.merit(self.terms, V)
+
+    def _advance(self) -> Search[None]:
         solver, best_before = self.solver, self.context.best_rank
-        yield from solver.generation(self.terms.value)
+        yield from solver.generation(self._merit)
+        if not self._has_worked and not np.isnan(solver.V[:, 0]).all():
+            self._scale_to(solver.V)
+            solver.rerank(self._merit)
         if self.context.best_rank < best_before:
             self._own_best = self.context.best_rank
         self.age += len(solver.X)
@@ -80,7 +89,7 @@ class GuidedPopulation:
     def adopt(self, point: Point) -> None:
         """Let the end of a local search replace the best member, if it is better."""
         if self.terms.value(point.values) < self.terms.value(self.solver.V).min():
-            self.solver.replace_best(point, self.terms.value)
+            self.solver.replace_best(point, self._merit)
 
     def extent(self) -> float:
         """The population's widest side, as a share of the box."""
@@ -104,11 +113,18 @@ class GuidedPopulation:
                 context.rng.random((CONSTANTS.least_sample - len(X), space.n_var))
             )
             sample = np.vstack([V, (yield context.admit(np.where(space.discrete, X[0], others)))])
-        self.solver, self.terms = solver, start_terms(self.lagrangian, context.constraints, sample)
-        solver.begin(X, V, self.terms.value)
+        self.solver = solver
+        self._scale_to(sample)
+        solver.begin(X, V, self._merit)
         self.n_runs, self.age = self.n_runs + 1, len(X)
-        self.finished = bool(np.isnan(sample[:, 0]).all())
+        merits = self._merit(sample)  # those of skipped points show a way only if they differ
+        self.finished = not self._has_worked and len(np.unique(merits[merits < np.inf])) < 2
         self._recent: list[Array] = []
+
+    def _scale_to(self, sample: Array) -> None:
+        """At the start of a run, and again at its first points that were not skipped."""
+        self.terms = start_terms(self.lagrangian, self.context.constraints, sample)
+        self._has_worked = not np.isnan(sample[:, 0]).all()
         self._best_rank, self._extent, self._n_stalled = WORST, np.inf, 0
         self._f_spread = np.nanmax(sample[:, 0], initial=0) - np.nanmin(sample[:, 0], initial=0)
 
@@ -118,7 +134,7 @@ class GuidedPopulation:
         if len(V := V[~np.isnan(V[:, 0])]):
             elite = V[np.argsort(terms.value(V))[: max(1, round(CONSTANTS.elite * len(V)))]]
             terms.update(elite.mean(0), elite)
-            self.solver.rerank(terms.value)
+            self.solver.rerank(self._merit)
             more = {"step": "population", **terms.details()}
             self.context.record(elite[0], terms.penalty, terms.multipliers, **more)
 
@@ -133,6 +149,9 @@ class GuidedPopulation:
         rule, extent = self._restart_rule(), self.extent()
         violation, f = rank = self.context.constraints.best(self.solver.V)[1]
         self._variant_ranks[self._variant] = min(rank, self._variant_ranks[self._variant])
+        if not self._has_worked:
+            violation = skipped.reported_violation(self.context.constraints, self.solver.V).min()
+            rank = (violation, f)
         least, best_f = self._best_rank
         lower = violation == 0 and f < best_f - rule.least_gain * min(self._f_spread, abs(f))
         self._n_stalled += 1

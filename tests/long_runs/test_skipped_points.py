@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
 from pymoo.core.problem import ElementwiseProblem, Problem
 from simulated import solve
 
-from pymoo_al import EMAugLag, read_journal
+from pymoo_al import AFS, EM, AugLag, EMAugLag, read_journal
 from pymoo_al.core.driver import Driver
 
 SHAPE = {"n_var": 2, "n_ieq_constr": 1, "n_eq_constr": 1, "xl": 0.0, "xu": 1.0}
@@ -53,6 +54,19 @@ def test_they_are_kept_and_counted_apart(tmp_path, kind, run):
 def test_they_are_never_the_answer_nor_an_error(kind):
     result = solve(kind(**SHAPE | {"xu": 0.5}), EMAugLag(), 60, return_least_infeasible=True)
     assert result.X is None and "60 of 60 evaluations were skipped" in result.message
+
+
+@pytest.mark.parametrize(
+    ("inner", "n_eval", "f"), [(EM(), 2500, 0.251), (AFS(), 2500, 0.251), (NelderMead(), 400, 0.3)]
+)
+def test_they_lead_a_population_onto_an_equality(inner, n_eval, f):
+    class Shares(Problem):
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["H"] = X.sum(1) - 1
+            out["F"] = np.where(np.abs(out["H"]) <= 1e-4, (X**2).sum(1), np.nan)
+
+    problem = Shares(n_var=4, n_eq_constr=1, xl=0.0, xu=1.0)
+    assert solve(problem, AugLag(inner, local_search=None), n_eval).F[0] < f
 
 
 def test_a_search_can_read_what_they_reported_and_add_to_the_message():

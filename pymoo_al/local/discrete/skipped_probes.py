@@ -50,7 +50,8 @@ def with_estimates(
 
 def pinned_differences(box: UnitBox, model: Model, columns: Array, steps: Array) -> Search[Array]:
     """`differences`, also for a real that is skipped on both sides, as w is by w <= z at z = 0."""
-    point, lost = model.point, []
+    point = model.point
+    lost: list[Array] = []
 
     def note_lost(X: Array, V: Array) -> Array:
         lost.extend(X[np.isnan(V[:, 0])])
