@@ -50,10 +50,10 @@ def _violations(ledger: Ledger) -> str:
 def _failures(ledger: Ledger, first_error: str | None) -> list[str]:
     journal, sentences = ledger.journal, []
     values = journal.values[journal.n_free :]
-    incomplete = values[~np.isfinite(values).all(1)]
-    n_skipped = int(is_skipped(ledger.constraints, incomplete).sum())
+    ran = values[~is_skipped(ledger.constraints, values)]
+    n_skipped = len(values) - len(ran)
     errors = [text for row, text in journal.errors.items() if row < len(journal)]
-    if n_failed := len(incomplete) - n_skipped:
+    if n_failed := np.count_nonzero(~np.isfinite(ran).all(1)):
         first_error = next((text for text in errors if text != FATAL), first_error)
         cause = f"NaN, inf or an exception, first {first_error}" if first_error else "NaN or inf"
         sentences.append(f"{n_failed} of {len(values)} evaluations failed ({cause}).")
@@ -65,7 +65,7 @@ def _failures(ledger: Ledger, first_error: str | None) -> list[str]:
             f"{n_skipped} of {len(values)} evaluations were skipped (a constraint was violated, "
             "and other outputs were left out)."
         )
-    for name, part in zip("FGH", ledger.constraints.split(values)):
+    for name, part in zip("FGH", ledger.constraints.split(ran)):
         if part.size and (part == np.inf).all():
             sentences.append(f'out["{name}"] was always inf: does the problem set it?')
     return sentences

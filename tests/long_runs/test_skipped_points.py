@@ -54,6 +54,7 @@ def test_they_are_kept_and_counted_apart(tmp_path, kind, run):
 def test_they_are_never_the_answer_nor_an_error(kind):
     result = solve(kind(**SHAPE | {"xu": 0.5}), EMAugLag(), 60, return_least_infeasible=True)
     assert result.X is None and "60 of 60 evaluations were skipped" in result.message
+    assert "always inf" not in result.message
 
 
 @pytest.mark.parametrize(
