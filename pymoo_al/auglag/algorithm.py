@@ -2,6 +2,7 @@
 
 import copy
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from pymoo.core.algorithm import Algorithm
@@ -77,9 +78,13 @@ class AugLag(Driver):
         if local_search is not None:
             check_instance("local_search", local_search, LocalSearch, "QuasiNewton() or None")
         self.inner, self.lagrangian = copy.deepcopy(inner), lagrangian
-        self.local_search, self.x0 = local_search, copy.deepcopy(x0)
+        self.local_search, self.x0 = local_search, copy.deepcopy(x0, _options_in(x0))
         self.batch_size = None if batch_size is None else check_count("batch_size", batch_size)
         self.noisy = check_option("noisy", noisy, (True, False))
+
+    def __deepcopy__(self, memo: dict) -> Driver:
+        memo.update(_options_in(self.x0))
+        return super().__deepcopy__(memo)
 
     def _check(self, space: Space) -> None:
         self._start = None if self.x0 is None else space.read_start(self.x0)
@@ -116,3 +121,8 @@ class AugLag(Driver):
         inner = Inner(self.inner, self.problem, context.space)
         context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
         return inner
+
+
+def _options_in(x0: Any) -> dict[int, Any]:
+    """A memo that keeps them from being copied: two options may differ only by identity."""
+    return {id(value): value for value in x0.values()} if isinstance(x0, Mapping) else {}

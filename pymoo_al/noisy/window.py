@@ -1,12 +1,12 @@
 """The trust region of a noisy descent: where it samples, and the coordinates of its model."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from pymoo.core.variable import Choice
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.choices import is_number
 from pymoo_al.core.space import Space
 
 
@@ -28,7 +28,7 @@ def unordered(space: Space) -> Array:
     mask = np.zeros(space.n_var, dtype=bool)
     for i, variable in enumerate((space.variables or {}).values()):
         if isinstance(variable, Choice) and len(options := variable.options) > 2:
-            is_numeric = all(isinstance(option, Real) for option in options)
+            is_numeric = all(map(is_number, options))
             mask[i] = not is_numeric or len(set(np.sign(np.diff(np.array(options, float))))) > 1
     return mask
 

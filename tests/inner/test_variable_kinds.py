@@ -18,6 +18,7 @@ from pymoo_al import AFS, EM, AFSAugLag, AugLag, EMAugLag
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
 from pymoo_al.local.discrete.lattice import Lattice
+from pymoo_al.noisy.window import unordered
 
 
 class MyEM(EM):
@@ -132,9 +133,17 @@ def test_x0_and_copied_points_may_hold_any_object():
     assert algorithm.result().X["part"] is parts[1]
 
 
+def test_x0_tells_apart_options_with_the_same_contents():
+    parts = [Part(1, 1) for _ in range(3)]
+    problem = Assembly(parts)
+    minimize(problem, EMAugLag(x0={"part": parts[2], "x": 0.5}), ("n_eval", 1), seed=1)
+    assert problem.seen[0] is parts[2]
+
+
 def test_decimals_are_stock_sizes():
     space = Space(Assembly([Decimal(size) for size in ("2.5", "0.8", "1.2")]))
     assert Encoding(space).n_coordinates == 2 and not Lattice(space).labelled.any()
+    assert not unordered(Space(Assembly([Decimal(size) for size in "123"]))).any()
 
 
 def test_pymoos_sampling_of_mixed_variables():
