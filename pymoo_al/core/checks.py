@@ -67,6 +67,11 @@ def _needs_instance(name: str, kind: type) -> str:
     return f"{name} got the class {kind.__name__} and needs an instance: write {kind.__name__}()."
 
 
+def name_of(algorithm: Any) -> str:
+    """As the user writes it. A private class says how in `_made_by`."""
+    return str(vars(type(algorithm)).get("_made_by", type(algorithm).__name__))
+
+
 def check_keywords(
     owner: str, given: Iterable[str], allowed: Collection[str], taken_earlier: Collection[str] = ()
 ) -> None:
@@ -85,7 +90,7 @@ def check_setup_keywords(algorithm: Any, given: dict[str, Any], own: Collection[
         if name in own and name not in PYMOO_KEYWORDS:
             raise TypeError(
                 f"{name} is a setting of the algorithm, not of minimize() or setup(): "
-                f"write {type(algorithm).__name__}({name}=...)."
+                f"write {name_of(algorithm)}({name}=...)."
             )
     check_keywords("minimize() or setup()", given, PYMOO_KEYWORDS)
     for name, (kind, example) in _PYMOO_PARTS.items():

@@ -9,6 +9,7 @@ from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.repair import NoRepair
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.checks import name_of
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, run_blocking
 from pymoo_al.core.space import Space
@@ -69,7 +70,7 @@ class Inner:
 
     def check(self) -> None:
         """Try the algorithm on made-up values, so that a misfit shows before any evaluation."""
-        space, name = self.space, type(self.algorithm).__name__
+        space, name = self.space, name_of(self.algorithm)
         given_points(self.algorithm, space)
         # By name, because importing pymoo's Optuna needs the package optuna.
         is_optuna = any(kind.__name__ == "Optuna" for kind in type(self.algorithm).__mro__)

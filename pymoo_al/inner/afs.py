@@ -109,6 +109,8 @@ class AFS(SwarmAlgorithm):
 class PublishedAFS(AFS):
     """What `AFS.paper()` returns."""
 
+    _made_by = "AFS.paper"
+
     def _mechanism(
         self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:

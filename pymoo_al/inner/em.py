@@ -170,6 +170,8 @@ class EM(SwarmAlgorithm):
 class PublishedEM(EM):
     """What `EM.paper()` returns."""
 
+    _made_by = "EM.paper"
+
     def _mechanism(
         self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:

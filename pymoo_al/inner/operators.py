@@ -10,7 +10,7 @@ from pymoo.core.population import Population
 from pymoo.core.sampling import Sampling
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.checks import check_instance
+from pymoo_al.core.checks import check_instance, name_of
 from pymoo_al.core.space import Space
 
 
@@ -65,7 +65,7 @@ def given_points(algorithm: Any, space: Space) -> Array | None:
     sampling = sampling_of(algorithm)
     if not isinstance(sampling, np.ndarray):
         return None
-    what = f"{type(algorithm).__name__}'s sampling or x0"
+    what = f"{name_of(algorithm)}'s sampling or x0"
     points = sampling
     if isinstance(sampling, Population):  # an earlier run may have had more options
         usable = [m for m in sampling if not (np.size(m.F) and space.lacks_option(m.X))]

@@ -49,7 +49,7 @@ class SwarmAlgorithm(Algorithm):
         **pymoo_keywords: Any,
     ) -> None:
         own = checks.keywords_of(type(self), SwarmAlgorithm)
-        checks.check_keywords(type(self).__name__, pymoo_keywords, checks.PYMOO_KEYWORDS, own)
+        checks.check_keywords(checks.name_of(self), pymoo_keywords, checks.PYMOO_KEYWORDS, own)
         super().__init__(**{"output": SingleObjectiveOutput(), **pymoo_keywords})
         if pop_size is not None:
             pop_size = checks.check_count("pop_size", pop_size, CONSTANTS.least_size)

@@ -58,6 +58,12 @@ def test_a_pymoo_sampling():
     assert np.array_equal(np.sort(np.floor(problem.seen), axis=0).T, [range(-5, 5)] * 2)
 
 
+@pytest.mark.parametrize("kind", [EM, AFS])
+def test_the_keyword_error_names_no_private_class(kind):
+    with pytest.raises(TypeError, match=f"^{kind.__name__}.paper got the unknown keyword"):
+        kind.paper(foo=1)
+
+
 def test_the_keyword_error_offers_only_what_is_taken():
     with pytest.raises(TypeError, match="sampling") as error:
         EMAugLag(zzz=1)
