@@ -1,4 +1,4 @@
-"""Cuts off a descent that is bound for a known minimum, or for one that is worse than the best."""
+"""Cuts off a descent that is bound for a known minimum, or for one no better than the best."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,9 @@ class Constants:
     first_caution: float = 3.0  # a descent may yet gain this many times its predicted reduction
     caution_growth: float = 10.0  # after a wrong verdict, as happens in a narrow valley
     max_caution: float = 3e4
+    # A minimum whose value agrees so well with the best one's is its mirror image, or its plateau:
+    twin_digits: float = 1e-6  # relative to that value,
+    twin_resolutions: float = 10.0  # and to f's scale, since the value may be mostly an offset
 
 
 CUTOFF = Constants()
@@ -36,10 +39,13 @@ class Cutoff:
         below = p.f + p.resolution + CUTOFF.known_slack * p.f_error
         if (is_near or p.is_measured) and self._archive.has_minimum(p, below):
             return True
+        if p.is_interior and self._is_twin(p):
+            return True
         if violation > 0 or not p.f - self._caution * p.f_error > best + p.resolution:
             return False
         if descent in self._followed:
-            return p.is_final and p.is_measured
+            is_hopeless = p.is_interior and p.f - CUTOFF.max_caution * p.f_error > best
+            return (p.is_final or is_hopeless) and p.is_measured
         if p.is_final or not (is_near and p.is_interior):
             return p.is_final
         self._n_verdicts += 1
@@ -47,6 +53,11 @@ class Cutoff:
             return True
         self._followed[descent] = p.resolution
         return False
+
+    def _is_twin(self, p: PredictedMinimum) -> bool:
+        violation, f = self._archive.best_minimum
+        slack = min(CUTOFF.twin_digits * abs(f), CUTOFF.twin_resolutions * p.resolution)
+        return violation == 0 and abs(p.f - f) + p.f_error < slack
 
     def review(self, descent: int, found: Found) -> None:
         if (resolution := self._followed.pop(descent, None)) is None:

@@ -63,8 +63,9 @@ class GuidedPopulation:
         self._variant, self._variant_ranks = 0, [WORST, WORST]  # the best that each has found
         self._own_best = WORST  # the last best point of the whole search that a generation found
 
-    def generation(self) -> Search[None]:
-        search = self._restart() if self.finished else self._advance()
+    def generation(self, breadth: float = 1.0) -> Search[None]:
+        """If this begins a run, `breadth` is a factor on its automatic size."""
+        search = self._restart(breadth) if self.finished else self._advance()
         return relayed(search, partial(skipped.with_reported, self.context))
 
     def _merit(self, V: Array) -> Array:
@@ -102,10 +103,10 @@ class GuidedPopulation:
         better = self._variant_ranks.index(min(self._variant_ranks))
         return better if (self.n_runs + 1) % CONSTANTS.worse_variant_period else 1 - better
 
-    def _restart(self) -> Search[None]:
+    def _restart(self, breadth: float) -> Search[None]:
         context, space = self.context, self.context.space
         self._variant = self._next_variant()
-        solver = self.inner.solver(context, self.n_runs, variant=self._variant)
+        solver = self.inner.solver(context, self.n_runs, variant=self._variant, breadth=breadth)
         X = solver.first_points(None if self.n_runs else self._x0)
         sample = V = yield X
         if len(X) < CONSTANTS.least_sample:  # a lone start says nothing about the scales

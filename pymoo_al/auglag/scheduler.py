@@ -42,6 +42,13 @@ class Constants:
     smooth_ratio: float = 0.7
     smooth_variables: int = 5  # up to so many, and from there grows by
     smooth_ratio_per_variable: float = 0.5
+    # Descents that keep returning to known basins leave only small ones unseen. A wide population
+    # samples for those with a tenth of the computing. The *repeat factor* is 1, and
+    repeat_weight: float = 2.0  # this much for each end per basin, since the last gain,
+    usual_ends: float = 3.0  # beyond so many.
+    max_breadth: float = 6.0  # It multiplies a new population's size, up to this,
+    repeat_variables: int = 7  # and from so many on the ratio, since in fewer, starts find more,
+    max_limit_factor: float = 3.0  # and the ratio's limit, up to this
     spent_ratio: float = 30.0  # more, once the starts only repeat themselves
     flat_ratio: float = 0.05  # while the best point fails a flag, the population only follows f
     polish_age: int = 50  # evaluations per variable; a younger run's leader is just a fresh start
@@ -214,13 +221,25 @@ class Scheduler:
             c.delayed_ratio if self._is_delayed else c.first_ratio
         ) + self._fruitless / patience
         most = c.max_ratio_base + c.max_ratio_per_variable * min(n_var, c.max_variables)
-        converges = self.archive.best_minimum[0] == 0 and not self.staircase.is_found
-        if converges and self._is_delayed and self._diagnoses:
+        if self._descents_converge:
             more = c.smooth_ratio_per_variable * max(n_var - c.smooth_variables, 0)
             most = min(most, c.smooth_ratio + more)
         if n_var >= c.many_variables and self.population.n_runs > 1 and self._diagnoses:
             ratio, most = c.many_ratio_factor * ratio, c.many_ratio_factor * most
+        if n_var >= c.repeat_variables:
+            factor = self._repeat_factor()
+            ratio, most = factor * ratio, min(factor, c.max_limit_factor) * most
         return min(max(ratio, 0), most) + c.spent_ratio * (self.settling.repetition() >= 1)
+
+    @property
+    def _descents_converge(self) -> bool:
+        """To a feasible minimum, in a run of real variables whose population is left to us."""
+        has_minimum = self.archive.best_minimum[0] == 0 and not self.staircase.is_found
+        return has_minimum and self._is_delayed and self._diagnoses
+
+    def _repeat_factor(self) -> float:
+        repeats = max(self.settling.ends_per_basin() - SCHEDULER.usual_ends, 0)
+        return 1 + SCHEDULER.repeat_weight * repeats * self._descents_converge
 
     def _generation(self) -> Search[None]:
         population, settling = self.population, self.settling
@@ -230,7 +249,8 @@ class Scheduler:
             self._polish_at = is_young * SCHEDULER.polish_age * self.context.space.n_var
             if population.n_runs and self.context.space.n_var >= SCHEDULER.many_variables:
                 self._polish_at *= SCHEDULER.later_polish_factor
-        _, cost = yield from _metered(population.generation())
+        breadth = min(self._repeat_factor(), SCHEDULER.max_breadth)
+        _, cost = yield from _metered(population.generation(breadth))
         self._allowance -= max(cost, 1)
         self._is_generation_running = False
         settling.note_gain()

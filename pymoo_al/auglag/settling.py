@@ -122,6 +122,10 @@ class Settling:
         needed += c.searches_per_basin * n_basins
         return (self._archive.n_ends - self._ends_at_gain) / needed
 
+    def ends_per_basin(self) -> float:
+        """Since the last gain. The higher it is, the less of the box can lie in unseen basins."""
+        return (self._archive.n_ends - self._ends_at_gain) / max(len(self._archive.basins), 1)
+
     def _agreement(self) -> float:
         """1 once the searches mostly end in known basins, and much effort has gained nothing."""
         c, n_ends, n_basins = SETTLING, self._archive.n_ends, len(self._archive.basins)

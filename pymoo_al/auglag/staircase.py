@@ -18,6 +18,8 @@ class Constants:
     batch_factor: int = 3  # in rounds, a descent also asks for points that it may not need
     spacing: float = 2.5  # the factor on the evaluations spent between two looks
     length: float = 0.5  # of a segment, as a share of the way between two random points
+    # After a jump on a slope. Descents cope with a few of those, such as price breaks.
+    short_length: float = 0.15
     cuts: tuple[float, ...] = (0, 0.15, 0.48, 0.7, 1)  # even steps would fill even quarters alike
     zooms: int = 7  # a steep slope is no jump if it is wider than 1e-4 of the box
     least_jump: float = 2e-3  # of the output's range on the segment; less is rounding
@@ -87,24 +89,26 @@ class Staircase:
         if context.spent < self._due_at:
             return False
         self._due_at = STAIRCASE.spacing * context.spent
-        n_jumps = n_misses = 0
+        n_jumps, n_misses, length = 0, 0, STAIRCASE.length
         while n_misses <= min(n_jumps, 1) and n_jumps < STAIRCASE.segments:
-            has_jump = yield from self._has_jump()
+            slope = yield from self._slope_beside_jump(length)
+            has_jump, length = slope is not None, STAIRCASE.short_length if slope else length
             n_jumps, n_misses = n_jumps + has_jump, n_misses + (not has_jump)
         self.is_found |= n_jumps == STAIRCASE.segments
         self._drop_derivatives()
         return self.is_found
 
-    def _has_jump(self) -> Search[bool]:
-        """Zoom in on the quarter that changes least like the others, while that stays so."""
+    def _slope_beside_jump(self, length: float) -> Search[float | None]:
+        """None if a random segment has no jump. It zooms in on the quarter that changes least like
+        the others, while that stays so."""
         context, space = self._context, self._context.space
         start, end = context.rng.random((2, space.n_var))
         cuts, scale = np.array(STAIRCASE.cuts)[:, None], None
-        U, widths = start + cuts * STAIRCASE.length * (end - start), np.diff(cuts, axis=0)
+        U, widths = start + cuts * length * (end - start), np.diff(cuts, axis=0)
         for _ in range(STAIRCASE.zooms):
             V = yield context.admit(space.from_unit(U))
             if np.isnan(V).any():
-                return False
+                return None
             if scale is None:
                 n_values = 1 + np.count_nonzero(np.diff(np.sort(V, axis=0), axis=0), axis=0)
                 # A constraint with two values is a flag, and descents follow its edge.
@@ -115,6 +119,7 @@ class Staircase:
             odd = np.abs(changes - usual * widths)
             quarter, row = np.unravel_index(odd.argmax(), odd.shape)
             if not odd[quarter, row] > STAIRCASE.least_jump:
-                return False
+                return None
             U = (1 - cuts) * U[quarter] + cuts * U[quarter + 1]
-        return bool(np.sort(odd[:, row])[-2] < STAIRCASE.alone * odd[quarter, row])
+        is_alone = np.sort(odd[:, row])[-2] < STAIRCASE.alone * odd[quarter, row]
+        return float(usual[row]) if is_alone else None

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from pymoo_al.core.arrays import Array
 
 BAND_SHARE = 0.999  # searches aim this far into the equality tolerance, to stay inside it
 MARGIN_SHARE = 0.99  # of that tolerance: margins from both sides must leave a gap between them
 
-SAFE_TO_SUM = 1e290  # no sum of fewer than 1e18 such numbers overflows
+SAFE_TO_SUM = 1e300  # a sum of magnitudes below this is finite in any order
 
 Rank = tuple[float, float]  # (violation, f): the smaller is the better point
 WORST: Rank = (np.inf, np.inf)
@@ -44,9 +45,10 @@ class Constraints:
 
     def signed(self, one_sided: Array) -> Array:
         """One multiplier for each g and h, from those of the `one_sided` constraints."""
-        both = self.n_ieq + self.n_eq
-        upper, lower = one_sided[self.n_ieq : both], one_sided[both:]
-        return np.concatenate([one_sided[: self.n_ieq], upper - lower])
+        signed = one_sided[: self.n_ieq + self.n_eq].copy()
+        if self.n_eq:
+            signed[self.n_ieq :] -= one_sided[len(signed) :]
+        return signed
 
     def netted(self, one_sided: Array) -> Array:
         """Multipliers such that only one side of each equality pushes."""
@@ -69,9 +71,10 @@ class Constraints:
 
     def excess(self, V: Array) -> Array:
         """By how much each g and h misses feasibility."""
-        excess = V[..., 1:].copy()
+        excess = V[..., 1:]
         if self.n_eq:
-            excess[..., self.n_ieq :] = np.abs(excess[..., self.n_ieq :]) - self.eq_tol
+            h = np.abs(excess[..., self.n_ieq :]) - self.eq_tol
+            excess = np.concatenate([excess[..., : self.n_ieq], h], axis=-1)
         return np.maximum(excess, 0.0)
 
     def violation(self, V: Array) -> Array:
@@ -82,14 +85,17 @@ class Constraints:
 
     def best(self, V: Array) -> tuple[int, Rank]:
         """The best row and its rank: least violation first, then least f."""
-        if len(V) == 1 and np.abs(V).max() <= SAFE_TO_SUM:
-            return 0, (float(self.excess(V).sum()), float(V[0, 0]))
+        if len(V) == 1:
+            return 0, self.rank(V[0])
         violation = self.violation(V)
         row = int(np.lexsort((V[:, 0], violation))[0])
         return row, (float(violation[row]), float(V[row, 0])) if violation[row] < np.inf else WORST
 
     def rank(self, values: Array) -> Rank:
-        return self.best(values[None])[1]
+        if blas.dasum(values) <= SAFE_TO_SUM:  # the usual case, in a fifth of the time
+            return float(np.add.reduce(self.excess(values))), float(values[0])
+        violation = float(self.violation(values))
+        return (violation, float(values[0])) if violation < np.inf else WORST
 
     def label(self, index: int) -> str:
         return f"G[{index}]" if index < self.n_ieq else f"H[{index - self.n_ieq}]"

@@ -113,7 +113,7 @@ class Context:
         return {
             "n_eval": self.spent,
             "f": float(values[0]),
-            "violation": float(self.constraints.violation(values)),
+            "violation": self.constraints.rank(values)[0],
             "penalty": float(penalty),
             "multipliers": np.array(multipliers, dtype=float),
             **more,

@@ -43,14 +43,22 @@ class Inner:
         return self._is_ours and self.algorithm.pop_size is None and self.algorithm.sampling is None
 
     def solver(
-        self, context: Context, restarts: int, grows: bool = True, variant: int = 0
+        self,
+        context: Context,
+        restarts: int,
+        grows: bool = True,
+        variant: int = 0,
+        breadth: float = 1.0,
     ) -> Solver:
         """A fresh run, after `restarts` earlier ones. `grows` lets an automatic size grow.
 
-        `variant`, 0 or 1, picks one of EM's two kinds of move.
+        `variant`, 0 or 1, picks one of EM's two kinds of move. An automatic size is at least
+        `breadth` times the first one.
         """
         if self._is_ours:
-            return SwarmSolver(context, self.algorithm, self.subproblem, restarts, grows, variant)
+            size = self.algorithm._grown_size(self.space.n_var, restarts * grows, variant)
+            size = max(size, int(breadth * self.algorithm._size(self.space.n_var)))
+            return SwarmSolver(context, self.algorithm, self.subproblem, restarts, size, variant)
         return PymooSolver(context, self.algorithm, self.subproblem, restarts)
 
     def repair(self, rng: np.random.Generator) -> Callable[[Array], Array] | None:

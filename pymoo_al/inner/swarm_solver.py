@@ -19,7 +19,7 @@ class SwarmSolver(Solver):
         algorithm: SwarmAlgorithm,
         subproblem: Subproblem,
         restarts: int,
-        grows: bool,
+        automatic_size: int,
         variant: int,
     ) -> None:
         super().__init__(context)
@@ -29,8 +29,7 @@ class SwarmSolver(Solver):
             context.rng, space, context.constraints.n_eq, variant
         )
         self._encoding = Encoding(space)
-        size = algorithm._grown_size(space.n_var, restarts if grows else 0, variant)
-        rounds = math.ceil(size / context.batch_size)
+        rounds = math.ceil(automatic_size / context.batch_size)
         self._size = algorithm.pop_size or rounds * context.batch_size
 
     def first_points(self, x0: Array | None) -> Array:

@@ -63,9 +63,11 @@ def probe(box: UnitBox, point: Point, moves: Array) -> Search[tuple[Array, Array
     for factor in DIFFERENCES.retries:
         if not len(todo):
             break
-        X, V = yield from box.evaluate(stencil(box, u, factor * moves[todo]))
-        move = (X - point.x)[:, box.movable] / box.width
+        X, V = yield from box.evaluate(stencil(box, u, factor * moves.take(todo, 0)))
+        move = (X - point.x).take(box.movable, 1) / box.width
         worked = ~np.isnan(V[:, 0]) & move.any(1)
+        if np.count_nonzero(worked) == len(moves):
+            return move, V - point.values
         made[todo[worked]], changes[todo[worked]] = move[worked], V[worked] - point.values
         todo = todo[~worked]
     return made, changes

@@ -7,6 +7,7 @@ import daqp
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.numerics.scaling import max_norm
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class Polyhedron(NamedTuple):
         """(p,), positive above `upper` and negative below `lower`."""
         values = self.A @ d
         return values - np.minimum(np.maximum(values, self.lower), self.upper)
+
+    def holds(self, d: Array, tolerance: float) -> bool:
+        """Whether d meets all rows, to within the tolerance."""
+        values = self.A @ d
+        is_met = np.maximum(values - self.upper, self.lower - values) <= tolerance
+        return np.count_nonzero(is_met) == len(is_met)
 
     def tightened(self, margins: Array | float) -> "Polyhedron":
         """Where two sides would cross, they meet in the middle."""
@@ -96,32 +103,32 @@ class ActiveSetSolver:
     """Keeps its factorisation and active set from one solution to the next."""
 
     def __init__(self, B: Array, gradient: Array, guess: Array | None = None) -> None:
-        if not (np.isfinite(B.diagonal()).all() and np.isfinite(gradient).all()):
+        if np.count_nonzero(np.isfinite(B.diagonal() + gradient)) < len(B):
             raise Breakdown
         self._B, self._gradient, self._guess = B.copy(), gradient, guess
-        self._B.flat[:: len(B) + 1] += QP.least_curvature * np.abs(gradient).max()
+        self._B.ravel()[:: len(B) + 1] += QP.least_curvature * max_norm(gradient)
         self._model: daqp.Model | None = None
 
     def solve(self, region: Polyhedron) -> Solution | None:
         upper, lower = region.limits()
-        if np.isnan(upper).any():
+        if np.count_nonzero(np.isnan(upper)):
             raise Breakdown
         if self._model is not None:
             self._model.update(bupper=upper, blower=lower)
-        elif self._guess is not None and self._guess.any():
-            self._set_up(region, np.concatenate([np.zeros(len(region.low)), self._guess]))
+        elif self._guess is not None and np.count_nonzero(self._guess):
+            self._set_up(region.A, upper, lower, np.concatenate([0 * self._gradient, self._guess]))
         # A warm start can fail on rows that have become dependent.
         solution = self._run(region)
         if solution is None:
-            self._set_up(region, None)
+            self._set_up(region.A, upper, lower, None)
             solution = self._run(region)
         return solution
 
-    def _set_up(self, region: Polyhedron, dual: Array | None) -> None:
+    def _set_up(self, A: Array, upper: Array, lower: Array, dual: Array | None) -> None:
         self._model = model = daqp.Model()
-        limit, progress = _max_iterations(region), QP.least_progress
+        limit, progress = _max_iterations(len(self._B)), QP.least_progress
         model.settings = {"primal_tol": QP.tolerance, "iter_limit": limit, "progress_tol": progress}
-        flag, _ = model.setup(self._B, self._gradient, region.A, *region.limits(), dual_start=dual)
+        flag, _ = model.setup(self._B, self._gradient, A, upper, lower, dual_start=dual)
         if flag < 0:
             self._model = None
 
@@ -129,13 +136,14 @@ class ActiveSetSolver:
         if self._model is None:
             return None
         step, _, flag, info = self._model.solve()
-        if flag <= 0 or not np.abs(region.violations(step)).max(initial=0) <= QP.max_error:
+        if flag <= 0 or not region.holds(step, QP.max_error):
             self._model = None
             return None
         of_bounds, multipliers = info["lam"][: len(step)], info["lam"][len(step) :]
         # A bound with a multiplier is met exactly, not to within rounding.
         step = np.minimum(np.maximum(step, region.low), region.high)
-        step = np.where(of_bounds > 0, region.high, np.where(of_bounds < 0, region.low, step))
+        if np.count_nonzero(of_bounds):
+            step = np.where(of_bounds > 0, region.high, np.where(of_bounds < 0, region.low, step))
         return Solution(step, multipliers.copy())
 
 
@@ -166,7 +174,7 @@ def least_violation(region: Polyhedron, damping: float = QP.damping) -> Array:
     constant = np.concatenate([np.zeros(n, dtype=bool), ~region.A.any(1)])  # no step changes them
     upper[constant], lower[constant] = QP.infinity, -QP.infinity
     model = daqp.Model()
-    limit = _max_iterations(region) + 2 * p
+    limit = _max_iterations(n) + 2 * p
     model.settings = {"primal_tol": QP.tolerance, "rho_soft": damping, "iter_limit": limit}
     if model.setup(np.eye(n), np.zeros(n), region.A, upper, lower, sense)[0] < 0:
         return _least_largest_violation(region)
@@ -197,5 +205,5 @@ def _least_largest_violation(region: Polyhedron) -> Array:
     return solution.step[:n]
 
 
-def _max_iterations(region: Polyhedron) -> int:
-    return QP.iterations_base + QP.iterations_per_variable * len(region.low)
+def _max_iterations(n: int) -> int:
+    return QP.iterations_base + QP.iterations_per_variable * n

@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Context, Search
@@ -40,7 +41,7 @@ class UnitBox:
             low, high = space.clip(np.array([x - half_width, x + half_width]))
         self.low, self.high = low[movable], high[movable]
         self.width = self.high - self.low
-        self._origin = self.to_unit(x)
+        self._origin, self._at_origin = self.to_unit(x), x[movable]
         self.hidden = HalfSpaces.none(self.n)
 
     def cut_by(self, hidden: HalfSpaces) -> "UnitBox":
@@ -50,13 +51,13 @@ class UnitBox:
 
     def to_unit(self, X: Array) -> Array:
         """(..., n_var) to (..., n)."""
-        return (X[..., self.movable] - self.low) / self.width
+        return (X.take(self.movable, -1) - self.low) / self.width
 
     def to_user(self, U: Array) -> Array:
         """Admitted points (q, n_var) for unit points (q, n)."""
         moved = np.where(U >= 1, self.high, self.low + U * self.width)
         # The round trip through the unit box must not turn the start into a new point.
-        moved = np.where(self._origin == U, self.anchor[self.movable], moved)
+        moved = np.where(self._origin == U, self._at_origin, moved)
         if self.n < len(self.anchor):
             X = np.tile(self.anchor, (len(U), 1))
             X[:, self.movable] = moved
@@ -102,6 +103,16 @@ def axis_moves(lengths: Array, columns: Array) -> Array:
 
 def row_norms(J: Array) -> Array:
     """Each row's length, without overflow for values near 1e300. A row of zeros has length 1."""
-    peak = np.abs(J).max(1)
-    peak[peak == 0] = 1.0
-    return peak * np.maximum(np.sqrt(((J / peak[:, None]) ** 2).sum(1)), 1.0)
+    norms = np.hypot.reduce(J, axis=1, initial=0.0)
+    norms[norms == 0] = 1.0
+    return norms
+
+
+# An iteration takes dozens of norms of short vectors, and numpy's cost ten times what BLAS's do.
+def norm(vector: Array) -> np.float64:
+    return np.float64(blas.dnrm2(vector))
+
+
+def max_norm(vector: Array) -> np.float64:
+    """Of a finite vector."""
+    return abs(vector[blas.idamax(vector)])

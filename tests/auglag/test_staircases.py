@@ -9,7 +9,12 @@ from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
 from pymoo_al.auglag import scheduler
+from pymoo_al.auglag.staircase import Staircase
+from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.search import Context, run_blocking
+from pymoo_al.core.space import Space
 from pymoo_al.local.axis_table import AxisTable
+from pymoo_al.local.base import Found
 
 
 def unit(n):
@@ -84,6 +89,20 @@ def test_a_plateau_has_no_multipliers(budget):
 def test_kinks_ripples_noise_and_rounding_are_no_steps(f, monkeypatch):
     monkeypatch.setattr(scheduler, "StepSearch", lambda *_: pytest.fail("taken for a staircase"))
     minimize(BlackBox(f, xl=[-5] * 3, xu=[5] * 3), EMAugLag(), ("n_eval", 1500), seed=1)
+
+
+def test_a_few_price_breaks_are_seldom_taken_for_steps():
+    def values(X):
+        return ((1 + (X > 0) + (X > 2)) * (X**2 + 1)).sum(1, keepdims=True)
+
+    def is_found(seed):
+        space, rng = Space(BlackBox(lambda x: x[0])), np.random.default_rng(seed)
+        context = Context(space, Constraints(0, 0, 1e-4), rng, None, values)
+        staircase, context.spent = Staircase(context), 1000
+        run_blocking(context, staircase.examine(Found(None, stalled=True), 1))
+        return staircase.is_found
+
+    assert sum(map(is_found, range(100))) < 10
 
 
 def test_the_table_trades_one_variable_against_another_and_avoids_failed_points():

@@ -65,6 +65,20 @@ def test_among_many_smooth_minima_in_few_variables_descents_get_most_evaluations
     assert np.mean([size > 20 for size in problem.sizes for _ in range(size)]) < 0.42
 
 
+def batch_sizes_in_one_basin(n):
+    problem = BlackBox(lambda x: np.cosh(np.cumsum(x, 0) / 3 - 1).sum(0), xl=[-5] * n, xu=[5] * n)
+    minimize(problem, EMAugLag(), ("n_eval", 4000), seed=1)
+    return problem.sizes
+
+
+def test_descents_that_repeat_themselves_widen_the_population():
+    assert max(batch_sizes_in_one_basin(4)) > 60
+
+
+def test_among_more_variables_they_also_give_way_to_it():
+    assert sum(size for size in batch_sizes_in_one_basin(9) if size <= 9) < 1700
+
+
 def test_a_shortlist_gives_better_crosses_and_never_a_known_place():
     context, _, starts = after_ends()
     plain, start = drawn(starts, "cross"), Start("cross", LATTICE[0])
@@ -116,3 +130,18 @@ def test_beaten_descents_are_mostly_cut_off_until_one_that_was_followed_wins():
     assert [cutoff.applies(k, beaten) for k in range(7)] == [0, 0, 1, 0, 1, 1, 1]
     cutoff.review(0, Found(context.best))
     assert not any(cutoff.applies(k, beaten) for k in range(7, 14))
+
+
+def test_a_followed_descent_ends_once_no_caution_could_save_it():
+    context, archive, _ = after_ends()
+    cutoff, beaten = Cutoff(context, archive), bound_for([3, -3], context.best_rank[1] + 1)
+    assert not cutoff.applies(0, beaten)
+    assert not cutoff.applies(0, beaten._replace(f_error=1e-3))
+    assert cutoff.applies(0, beaten._replace(f_error=1e-5))
+
+
+def test_a_descent_to_a_mirror_image_of_the_best_minimum_is_cut_off():
+    context, archive, _ = after_ends()
+    cutoff, best = Cutoff(context, archive), context.best_rank[1]
+    assert cutoff.applies(0, bound_for([3, -3], best)._replace(f_error=1e-7))
+    assert not cutoff.applies(1, bound_for([3, -3], best - 1e-4)._replace(f_error=1e-7))

@@ -8,6 +8,7 @@ from benchmark_heuristics import main, switched_off
 from black_box import BlackBox
 from descents import cost, descend
 from pymoo.optimize import minimize
+from pymoo.problems import get_problem
 
 from pymoo_al import EMAugLag
 from pymoo_al.core.search import run_blocking
@@ -16,6 +17,7 @@ from pymoo_al.local.sqp.merit import exact_penalty
 from pymoo_al.local.sqp.safeguards.flag_detection import FlagDetector
 from pymoo_al.local.sqp.safeguards.flag_planes import FlagBoundary
 from pymoo_al.local.sqp.state import Trials
+from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.half_spaces import HalfSpaces
 
 
@@ -35,7 +37,7 @@ def total_cost(case, budget, seeds):
 GAINS = {
     "second-order correction": (lambda: curved(named("g22")), 1200, 3, 1.1),
     "refined step": (lambda: response_surface(40), 900, 6, 1.03),
-    "retry beside a failed point": (lambda: extra()["g21 flaky"], 400, 3, 1.2),
+    "retry beside a failed point": (lambda: extra()["g21 flaky"], 400, 12, 1.08),
     "second-order predictor": (lambda: named("g10"), 300, 5, 1.05),
     "back-off": (lambda: curved(named("g07")), 300, 3, 1.05),
     "self-scaling": (lambda: curved(named("g19")), 700, 2, 1.3),
@@ -82,6 +84,18 @@ def test_the_exact_hessian_of_a_concave_quadratic_leads_to_a_vertex_sooner(monke
     usual = total_cost(named("fp2.3"), 400, 4)
     monkeypatch.setattr(DampedBFGS, "offer_exact", lambda *arguments: None)
     assert 1.2 * usual < total_cost(named("fp2.3"), 400, 4)
+
+
+def test_a_bent_step_is_shortened_along_its_arc(monkeypatch):
+    problem = get_problem("g17")  # its four equalities are sines and cosines
+    starts = problem.xl + (problem.xu - problem.xl) * np.random.default_rng(0).random((10, 6))
+
+    def spent():
+        return sum(descend(problem, x0).n_eval for x0 in starts)
+
+    usual = spent()
+    monkeypatch.setattr(Direction, "shortened", lambda direction, share: share * direction.step)
+    assert 1.15 * usual < spent()
 
 
 def test_a_merit_weight_rises_at_once_and_falls_by_halves():

@@ -7,7 +7,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction
-from pymoo_al.numerics.scaling import TINY
+from pymoo_al.numerics.scaling import TINY, max_norm, norm
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,20 @@ class BackOff:
 
     def learn(self, direction: Direction, step: Array, change: Array) -> None:
         """From a step (n,) that was taken, and the change of the one-sided values (1 + m,)."""
-        second_order = direction.second_order * (np.abs(step).max() / direction.length) ** 2
+        second_order = direction.second_order * (max_norm(step) / direction.length) ** 2
         self._error = np.abs(change - direction.subproblem.change(step) - second_order)[1:]
-        self._last_length = float(np.linalg.norm(step)) + TINY
+        self._last_length = float(norm(step)) + TINY
 
     def apply(self, state: State, direction: Direction, depth: float) -> Direction:
         """Inside by the error to be expected, and `depth` off the cuts and the planes."""
         c, norms = BACK_OFF, direction.subproblem.norms
-        length = np.linalg.norm(direction.step)
+        length = norm(direction.step)
         ratio, margins = length / self._last_length, 0 * self._error
-        if ratio < 1 and self._error[direction.multipliers > 0].any():
+        if (
+            ratio < 1
+            and _may_count(state, direction)
+            and self._error[direction.multipliers > 0].any()
+        ):
             order = 2 if state.jacobian.fresh else c.updated_order
             margins = np.minimum(
                 c.safety * self._error * ratio**order, c.max_back_off * norms * length
@@ -52,3 +56,9 @@ class BackOff:
             if inside := direction._replace(shift=shift).solved_again(v, c.kept, share * depth):
                 return inside
         return direction
+
+
+def _may_count(state: State, direction: Direction) -> bool:
+    """Whether the step's end would be the run's best point, if it were feasible."""
+    violation, best = state.box.context.best_rank
+    return violation > 0 or state.iterate.v[0] + state.jacobian.matrix[0] @ direction.step < best

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.numerics.scaling import max_norm
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Bundle(NamedTuple):
             return False
         J = new.jacobian[self.rows]
         tolerance = BUNDLE.same_gradient * np.abs(J).max(1, keepdims=True)
-        distant = (old for old in self.kept if np.abs(old.u - new.u).max() > BUNDLE.distant)
+        distant = (old for old in self.kept if max_norm(old.u - new.u) > BUNDLE.distant)
         return any((np.abs(old.jacobian[self.rows] - J) < tolerance).all() for old in distant)
 
     def crossed(self, step: Array, change: Array, old: Array, new: Array) -> Array:

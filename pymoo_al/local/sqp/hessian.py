@@ -43,13 +43,17 @@ class DampedBFGS:
         self.matrix, self.n_updates = matrix, 0
 
     def update(self, step: Array, change: Array) -> None:
-        scale = float(self.matrix.diagonal().mean())  # keeps products finite for values near 1e300
+        scale = mean_curvature(self.matrix)  # keeps products finite for values near 1e300
         self.matrix = scale * damped_bfgs(self.matrix / scale, step, change / scale)
         self.n_updates += 1
 
     def offer_exact(self, H: Array, normals: Array, f_scale: float) -> None:
         least = f_scale * max(HESSIAN.flat_decay ** (1 + self.n_updates), HESSIAN.least_flat)
         self.matrix = convexified(H, normals, least)
+
+
+def mean_curvature(B: Array) -> float:
+    return float(B.trace()) / len(B)
 
 
 def active_normals(J: Array, norms: Array, weights: Array, u: Array) -> Array:
@@ -69,7 +73,7 @@ def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     B, Bs, expected = factor * B, factor * Bs, factor * expected
     if seen < HESSIAN.damping * expected:
         change = HESSIAN.damping * Bs  # Powell's mixture would keep cross terms that blow B up
-    B = B - np.outer(Bs, Bs / expected) + np.outer(change, change / (step @ change))
+    B = B - Bs[:, None] * (Bs / expected) + change[:, None] * (change / (step @ change))
     B.flat[:: len(B) + 1] *= 1 + HESSIAN.jitter
     return B
 

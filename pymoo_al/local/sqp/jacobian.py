@@ -10,7 +10,7 @@ from pymoo_al.core.search import Search
 from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.state import Iterate, Jacobian, State
 from pymoo_al.numerics import differences as diff
-from pymoo_al.numerics.scaling import TINY, row_norms
+from pymoo_al.numerics.scaling import TINY, norm, row_norms
 
 
 @dataclass(frozen=True)
@@ -139,17 +139,20 @@ class DifferenceJacobian:
         if is_free or not (_can_model(state) and models):
             return (yield from self.measure(state))
         known, quadratic = models.known(u, point.values)
-        J = self._secant_update(state, old, known, quadratic)
-        tangents = _tangents(np.vstack([J[1:][active], box.hidden.active(u)]), u)
-        watched = np.append(True, active | (state.constraints.excess(point.values) > 0))
-        has_drifted = not np.max(self._drift, where=watched, initial=0) <= JACOBIAN.max_drift
+        full_cost, planes = len(models.groups(~known)), box.hidden.active(u)
+        free = (u > JACOBIAN.on_bound) & (u < 1 - JACOBIAN.on_bound)
+        least_tangents = int(np.count_nonzero(free) - np.count_nonzero(active)) - len(planes)
+        if full_cost <= max(least_tangents, 0):
+            return (yield from self.measure(state))
+        J, drift = self._secant_update(state, old, known, quadratic)
+        self._drift = drift = self._drift + drift
+        watched = active | (state.constraints.excess(point.values) > 0)
+        if not drift[1:][watched].max(initial=drift[0]) <= JACOBIAN.max_drift:
+            return (yield from self.measure(state))
+        tangents = _tangents(np.concatenate([J[1:][active], planes]), free)
         self._n_probes += len(tangents)
-        full_cost = len(models.groups(~known))
-        if (
-            has_drifted
-            or full_cost <= len(tangents)
-            or self._n_probes > max(JACOBIAN.max_probes * full_cost, JACOBIAN.free_probes)
-        ):
+        most_probes = max(JACOBIAN.max_probes * full_cost, JACOBIAN.free_probes)
+        if full_cost <= len(tangents) or self._n_probes > most_probes:
             return (yield from self.measure(state))
         if len(tangents):
             length = np.sqrt(tangents**2 @ difference_steps(state, point.x) ** 2)
@@ -159,13 +162,16 @@ class DifferenceJacobian:
             J = J + ((changes - made @ J.T) / (made * tangents).sum(1, keepdims=True)).T @ tangents
         return Jacobian(J, quadratic, fresh=False, verified=False)
 
-    def _secant_update(self, state: State, old: Iterate, known: Array, quadratic: Array) -> Array:
-        """Schubert's sparse form of Broyden's update, on the entries that no model gives."""
+    def _secant_update(
+        self, state: State, old: Iterate, known: Array, quadratic: Array
+    ) -> tuple[Array, Array]:
+        """Schubert's sparse form of Broyden's update, on the entries that no model gives, and the
+        relative error (k,) that it may add."""
         (point, u, _), J = state.iterate, state.jacobian.matrix
         step = u - old.u
         error = point.values - old.point.values - J @ step
-        norms = row_norms(J) * np.linalg.norm(step)
-        self._drift += np.where(quadratic, 0.0, 2 * np.abs(error) / (norms + TINY))
+        norms = row_norms(J) * norm(step)
+        drift = np.where(quadratic, 0.0, 2 * np.abs(error) / (norms + TINY))
         along, predicted = np.where(known, 0.0, step), self._models.predict(u)
         if len(u) >= JACOBIAN.many_variables:
             predicted += J - self._models.predict(old.u)
@@ -173,17 +179,16 @@ class DifferenceJacobian:
         squares = np.maximum((along**2).sum(1), JACOBIAN.least_unknown * (step @ step) + TINY)
         # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
         gain = (2.0 if state.jacobian.fresh else 1.0) * error / squares
-        return np.where(known, predicted, J + gain[:, None] * along)
+        return np.where(known, predicted, J + gain[:, None] * along), drift
 
 
-def _tangents(normals: Array, u: Array) -> Array:
-    """Orthonormal rows that span the moves which keep to the active constraints and bounds."""
-    free = (u > JACOBIAN.on_bound) & (u < 1 - JACOBIAN.on_bound)
-    basis, normals = np.eye(free.sum()), normals[:, free]
+def _tangents(normals: Array, free: Array) -> Array:
+    """Orthonormal rows that span the moves of the `free` (n,) variables across no normal."""
+    basis, normals = np.eye(int(free.sum())), normals[:, free]
     if normals.size:
         normals = normals / row_norms(normals)[:, None]
         _, sizes, basis = np.linalg.svd(normals)
-        basis = basis[(sizes > JACOBIAN.rank_tolerance).sum() :]
-    tangents = np.zeros((len(basis), len(u)))
+        basis = basis[np.count_nonzero(sizes > JACOBIAN.rank_tolerance) :]
+    tangents = np.zeros((len(basis), len(free)))
     tangents[:, free] = basis
     return tangents

@@ -67,7 +67,7 @@ def line_search(
     excess: float | None = None
     trials_left = c.max_trials if state.jacobian.fresh else c.max_trials_updated
     while trials_left > 0 and predicted > 0:
-        trial = yield from evaluate(u + step_length * direction.step)
+        trial = yield from evaluate(u + direction.shortened(step_length))
         if len(state.flags) and len(state.flags_lost(trial.values)):
             distance = np.abs(state.box.to_unit(trial.x) - u).max()
             return LineSearchResult(None, 0.0, trial, distance, met_flag=True)

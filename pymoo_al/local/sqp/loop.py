@@ -16,7 +16,7 @@ from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasible_point
-from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals
+from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals, mean_curvature
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LineSearchResult, line_search
 from pymoo_al.local.sqp.predictor import SecondOrderPredictor
@@ -27,7 +27,7 @@ from pymoo_al.local.sqp.skipped import SKIPPED, is_skipped, unskip
 from pymoo_al.local.sqp.state import Iterate, Jacobian, State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction, QuadraticSubproblem, SolverFactory
 from pymoo_al.numerics.qp import ActiveSetSolver, Breakdown
-from pymoo_al.numerics.scaling import TINY, row_norms
+from pymoo_al.numerics.scaling import TINY, max_norm, row_norms
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class SQP:
         """None if the Hessian model had to be restarted instead."""
         state, hessian, J = self.state, self.hessian, self.state.jacobian.matrix
         norms, weights = row_norms(J), state.lagrangian_weights(state.multipliers)
-        curvature = min(float(hessian.matrix.diagonal().mean()), state.largest_slope)
+        curvature = min(mean_curvature(hessian.matrix), state.largest_slope)
         state.f_scale = max(norms[0] * J[0].any(), LOOP.curvature_scale * curvature, TINY)
         if state.jacobian.quadratic[weights != 0].all():
             normals = active_normals(J, norms, weights, state.iterate.u)
@@ -207,7 +207,7 @@ class SQP:
         J, change = state.jacobian.matrix, new.point.values - old.point.values
         self._back_off.learn(direction, step, new.v - old.v)
         weights[state.bundle.crossed(step, change, before.matrix, J)] = 0  # a kink is no curvature
-        if np.abs(step).max() > (0 if state.jacobian.given else LOOP.least_secant):
+        if max_norm(step) > (0 if state.jacobian.given else LOOP.least_secant):
             self._predictor.learn(step, J_change := J - before.matrix)
             self.hessian.update(step, weights @ J_change)
 

@@ -8,6 +8,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction
+from pymoo_al.numerics.scaling import max_norm, norm
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class SecondOrderPredictor:
         self._secants: list[tuple[Array, Array]] = []  # unit steps, and J's change along each
 
     def learn(self, step: Array, J_change: Array) -> None:
-        length = np.linalg.norm(step)
+        length = norm(step)
         self._secants = [*self._secants, (step / length, J_change / length)][-PREDICTOR.memory :]
 
     def apply(self, state: State, direction: Direction) -> Direction:
@@ -35,13 +36,16 @@ class SecondOrderPredictor:
             return direction
         terms, rest = np.zeros(state.constraints.n_values), direction.step
         for along, J_change in reversed(self._secants):
-            part = (along @ rest) * along
-            terms += (along @ rest) * J_change @ (rest - part / 2)
+            part = (share := along @ rest) * along
+            terms += J_change @ (rest - part / 2) * share
             rest = rest - part
         if (quadratic := state.jacobian.quadratic).any():
             terms = np.where(quadratic, self._models.second_order(direction.step), terms)
-        terms = np.append(0.0, state.constraints.one_sided_slopes(terms)[1:])
-        if np.abs(terms[1:] / direction.subproblem.norms).max() < PREDICTOR.negligible:
+        terms[0] = 0.0
+        terms = state.constraints.one_sided_slopes(terms)
+        if max_norm(terms[1:] / direction.subproblem.norms) < PREDICTOR.negligible:
             return direction
-        curved = direction._replace(second_order=terms)
-        return curved.solved_again(state.iterate.v, PREDICTOR.kept) or direction
+        curved = direction._replace(second_order=terms).solved_again(
+            state.iterate.v, PREDICTOR.kept
+        )
+        return curved._replace(bend=curved.step - direction.step) if curved else direction

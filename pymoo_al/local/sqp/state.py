@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Status(enum.Enum):
     UNCONFIRMED = "no step pays, but a kink, a boundary or the radius may be why"
     INFEASIBLE = "the violation can't be reduced from here"
     STALLED = "the line search keeps failing"
-    CUT_OFF = "it was bound for a known minimum, or for one worse than the best"
+    CUT_OFF = "it was bound for a known minimum, or for one no better than the best"
     ITERATION_LIMIT = "it reached its limit on iterations"
     BREAKDOWN = "the linear algebra broke down"
 
@@ -95,7 +96,7 @@ class State:
     n_short_steps: int = 0
     n_slow_steps: int = 0  # of restoration, in a row
 
-    @property
+    @cached_property
     def constraints(self) -> Constraints:
         return self.box.context.constraints
 

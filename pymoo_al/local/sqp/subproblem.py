@@ -10,7 +10,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.state import State
 from pymoo_al.numerics.projection import PROJECTION
 from pymoo_al.numerics.qp import QP, Polyhedron, QPSolver, Solution, least_violation, solve_relaxed
-from pymoo_al.numerics.scaling import row_norms
+from pymoo_al.numerics.scaling import max_norm, norm, row_norms
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class QuadraticSubproblem:
         (point, u, _), J, hidden = state.iterate, state.jacobian.matrix, state.box.hidden
         self._constraints, self._J, self._f_scale = state.constraints, J, state.f_scale
         self._row_norms = norms[1:]
-        self.norms = np.concatenate([norms[1:], norms[1 + state.constraints.n_ieq :]])  # (m,)
+        self.norms = np.concatenate([norms[1:], norms[1 + self._constraints.n_ieq :]])  # (m,)
         self._cuts = cuts = state.bundle.cuts_at(u, point.values)
         self._planes = hidden.values(u) if hidden else np.empty(0)
         low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
@@ -62,8 +62,8 @@ class QuadraticSubproblem:
                 B[-1, -1], gradient = SUBPROBLEM.rise_curvature, np.append(gradient, 1)
                 low, high = np.append(low, 0), np.append(high, SUBPROBLEM.max_rise)
         self._A, self._low, self._high = np.ascontiguousarray(A), low, high
-        self._lowest = np.maximum(A, 0) @ low + np.minimum(A, 0) @ high
-        self.n_rows = len(A)
+        self._lowest = (np.maximum(A, 0) @ low + np.minimum(A, 0) @ high)[: len(self._margins)]
+        self.n_rows, self._no_limits = len(A), np.full(len(A), -np.inf)
         self._solver = make_solver(B, gradient, guess)
 
     def solve(self, c: Array, depth: float = 0.0) -> Solution | None:
@@ -102,13 +102,12 @@ class QuadraticSubproblem:
     def _region(self, c: Array, depth: float) -> Polyhedron:
         n_ieq, n_rows, cuts = self._constraints.n_ieq, len(self._margins), self._cuts
         scaled = c / self.norms
-        lower = np.full(len(self._A), -np.inf)
-        upper: Array = -scaled[:n_rows] - self._margins
+        lower, room = self._no_limits, -scaled[:n_rows]
+        upper: Array = room - self._margins
         # A row that only the bounds can meet, as w <= z does at z = 0, leaves no room for a margin.
-        upper[:n_ieq] = np.maximum(
-            upper, np.minimum(self._lowest[:n_rows], -scaled[:n_rows] + self._margins)
-        )[:n_ieq]
+        upper[:n_ieq] = np.maximum(upper, np.minimum(self._lowest, room + self._margins))[:n_ieq]
         if n_ieq < n_rows:
+            lower = lower.copy()
             low, high = scaled[n_rows:] + self._margins[n_ieq:], upper[n_ieq:]
             middle = (low + high) / 2  # where margins that are wider than a band meet
             lower[n_ieq:n_rows], upper[n_ieq:] = np.minimum(low, middle), np.maximum(high, middle)
@@ -133,9 +132,9 @@ class QuadraticSubproblem:
             )
         signed = signed * self._f_scale / self._row_norms
         one_sided = np.concatenate([signed, -signed[self._constraints.n_ieq :]])
-        nearer = np.where(step - self._low < self._high - step, self._low, self._high)
-        gaps = np.abs(nearer - step)
-        if (is_near := (gaps > 0) & (gaps < SUBPROBLEM.at_bound)).any():
+        gaps = np.minimum(step - self._low, self._high - step)
+        if np.count_nonzero(gaps[is_near := gaps < SUBPROBLEM.at_bound]):
+            nearer = np.where(step - self._low < self._high - step, self._low, self._high)
             snapped = np.where(is_near, nearer, step)
             misses = [np.abs(region.violations(d)).max(initial=0) for d in (step, snapped)]
             step = snapped if misses[1] <= misses[0] + QP.tolerance else step
@@ -153,6 +152,11 @@ class Direction(NamedTuple):
     merit_weights: Array | None = None  # (m,); None in restoration, which only seeks feasibility
     damping: float = 0.0  # the factor of a damped restoration step
     second_order: Array | float = 0.0  # (1 + m,): each row's expected change beyond its tangent
+    bend: Array | float = 0.0  # (n,): the part of the step that answers `second_order`
+
+    def shortened(self, share: float) -> Array:
+        """On an arc, since the constraints' curvature falls with the square of the step."""
+        return share * (self.step - (1 - share) * self.bend)
 
     @property
     def is_restoration(self) -> bool:
@@ -160,7 +164,7 @@ class Direction(NamedTuple):
 
     @property
     def length(self) -> float:
-        return float(np.abs(self.step).max())
+        return float(max_norm(self.step))
 
     def solved_again(self, v: Array, kept: float, depth: float = 0.0) -> "Direction | None":
         """For a new `shift` or `second_order`, from the values v (1 + m,). None unless the step
@@ -168,7 +172,7 @@ class Direction(NamedTuple):
         v = v + self.second_order
         step, _ = self.subproblem.solve_relaxed(v[1:] + self.shift, depth)
         reduction = self.merit_now - self.merit(v + self.subproblem.change(step))
-        most = SUBPROBLEM.max_correction * np.linalg.norm(self.step)
-        if np.linalg.norm(step - self.step) < most and reduction > kept * self.predicted_reduction:
+        most = SUBPROBLEM.max_correction * norm(self.step)
+        if norm(step - self.step) < most and reduction > kept * self.predicted_reduction:
             return self._replace(step=step, predicted_reduction=reduction)
         return None

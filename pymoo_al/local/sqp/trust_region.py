@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.sqp.state import State
+from pymoo_al.numerics.scaling import max_norm
 
 
 @dataclass(frozen=True)
@@ -18,7 +17,7 @@ TRUST_REGION = Constants()
 
 def next_radius(state: State, step: Array, is_whole: bool) -> float:
     """A multiple of the step that was taken. After a whole step it never shrinks."""
-    radius = np.abs(step).max() * state.rules.radius_factor
+    radius = max_norm(step) * state.rules.radius_factor
     return min(1.0, max(state.radius, radius) if is_whole else radius)
 
 
