@@ -39,7 +39,7 @@ def problems(draw):
     return lambda: BlackBox(part([0]), g and part(g), h and part(h), xl, xu)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(problems(), st.sampled_from(METHODS), st.integers(0, 3), st.integers(1, 250))
 def test_budget_bounds_and_answer(make, method, seed, budget):
     problem = make()

@@ -24,8 +24,8 @@ def test_integers(inner):
         lambda x: [x[0] + x[1] - 6, 5 * x[0] + 9 * x[1] - 45],
         xl=[0, 0], xu=[30, 30], vtype=int,
     )  # fmt: skip
-    result = minimize(problem, AugLag(inner), seed=1)
-    assert result.X.tolist() == [0, 5] and len(problem.seen) <= 31 * 31
+    result = minimize(problem, AugLag(inner), ("n_eval", 150), seed=1)
+    assert result.X.tolist() == [0, 5] and len(set(problem.seen)) == len(problem.seen)
     assert all(isinstance(value, int) for x in problem.seen for value in x)
 
 
@@ -68,7 +68,7 @@ class Strut(ElementwiseProblem):
 @pytest.mark.parametrize("batch_size", [None, 8])
 def test_mixed_variables(batch_size):
     method = AugLag(MixedVariableGA(pop_size=20), batch_size=batch_size)
-    result = minimize(Strut(), method, ("n_eval", 2000), seed=1)
+    result = minimize(Strut(), method, ("n_eval", 400), seed=1)
     assert (result.X["material"], result.X["count"], result.X["painted"]) == ("alloy", 3, False)
     assert result.F[0] == pytest.approx(4.5, abs=1e-4)
 

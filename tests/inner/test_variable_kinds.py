@@ -30,6 +30,7 @@ def under_auglag(kind):
 
 
 METHODS = [EM, AFS, EMAugLag, AFSAugLag, under_auglag(EM), under_auglag(AFS), under_auglag(MyEM)]
+BUDGETS = {EMAugLag: 250, AFSAugLag: 250}  # a population alone gets 1,000
 FINISHES = [None, (1, 2), object(), "matt"]
 SIZES = [8.0, 0.5, 12, 3.0, 1.5, 20.0, 5.0]
 
@@ -53,7 +54,8 @@ class Bracket(ElementwiseProblem):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_kind_of_variable(method):
-    result = minimize(Bracket(gap=Real(bounds=(-1, 1))), method(), ("n_eval", 1000), seed=1)
+    problem = Bracket(gap=Real(bounds=(-1, 1)))
+    result = minimize(problem, method(), ("n_eval", BUDGETS.get(method, 1000)), seed=1)
     best = {"finish": FINISHES[2], "size": 5.0, "count": 4, "ribbed": True}
     assert {**best, "gap": pytest.approx(0, abs=0.1)} == result.X
 
@@ -65,7 +67,7 @@ def test_arrays_of_integers_and_of_switches(method, vtype):
         lambda x: -np.arange(1, 9) @ x, lambda x: [x.sum(0) - 3],
         xl=[0] * 8, xu=[1 if vtype is bool else 2] * 8, vtype=vtype,
     )  # fmt: skip
-    result = minimize(problem, method(), ("n_eval", 1000), seed=1)
+    result = minimize(problem, method(), ("n_eval", BUDGETS.get(method, 1000)), seed=1)
     assert result.F[0] == (-21 if vtype is bool else -23) and result.X.dtype == vtype
     assert {type(value) for x in problem.seen for value in x} == {vtype}
     assert len(set(problem.seen)) == len(problem.seen)
@@ -89,7 +91,8 @@ class EvenCount(Repair):
 def test_a_repair_and_a_sampling_get_and_give_dicts(method):
     first = [{"finish": "matt", "size": 12, "count": n, "ribbed": False} for n in (0, 2, 6, 8)]
     problem = Bracket()
-    result = minimize(problem, method(sampling=first, repair=EvenCount()), ("n_eval", 600), seed=1)
+    algorithm = method(sampling=first, repair=EvenCount())
+    result = minimize(problem, algorithm, ("n_eval", BUDGETS.get(method, 1000)), seed=1)
     assert problem.seen[:4] == first and {x["count"] % 2 for x in problem.seen} == {0}
     assert result.F[0] == 4 and len(problem.seen) <= 4 * 7 * 6 * 2
 
