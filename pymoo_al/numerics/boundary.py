@@ -46,8 +46,10 @@ def boundary_normal(
     `outward` (n,) is a guess.
     """
     axes = distance * np.eye(len(anchor))
-    forward, backward = np.split((yield from is_behind(anchor + np.vstack([axes, -axes]))), 2)
-    normal = 1.0 * forward - backward
+    signs = np.where(outward < 0, -1.0, 1.0)
+    normal = signs * (yield from is_behind(anchor + signs * axes))
+    if len(rest := np.flatnonzero(normal == 0)):
+        normal[rest] = -signs[rest] * (yield from is_behind(anchor - (signs * axes)[rest]))
     if not normal.any():
         return normal
     axes *= normal[:, None]

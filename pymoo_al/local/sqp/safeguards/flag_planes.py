@@ -28,6 +28,8 @@ class Constants:
     failed_probes: float = 0.1  # for each variable; with more, a failing region was measured
     max_turn: float = 0.3  # a plane that is off by less, over the step, is turned and not measured
     first_offset: float = 0.03  # of the step: where the search along a normal begins
+    reach: float = 9.0  # times the first offset, over which such a search heeds the other limits
+    inward: float = 0.1  # the slope at which it leaves them, since they may be curved
     offset_precision: float = 0.01  # of the step
 
 
@@ -75,7 +77,8 @@ class FlagBoundary:
         self._halvings += 1
         distance, u = _probe_distance(moved), self._state.iterate.u
         scale, precision = max(distance, gap), self._precision(distance)
-        if (anchor := (yield from locate(self._is_behind, u, normal, scale, precision))) is None:
+        way = _way_within_limits(self._state, u, normal, scale)
+        if (anchor := (yield from locate(self._is_behind, u, way, scale, precision))) is None:
             return None
         return (yield from self._plane_at(planes, anchor, normal, distance))
 
@@ -88,7 +91,8 @@ class FlagBoundary:
             return None
         i = int(values.argmax())
         normal, scales = planes.normals[i], (c.first_offset * length, c.offset_precision * length)
-        if (anchor := (yield from locate(self._is_behind, beyond, normal, *scales))) is None:
+        way = -_way_within_limits(self._state, beyond, -normal, scales[0])
+        if (anchor := (yield from locate(self._is_behind, beyond, way, *scales))) is None:
             return None
         secant = anchor - planes.anchors[i]
         along, offset = secant * (normal != 0), normal @ secant  # other variables stay out of it
@@ -137,18 +141,39 @@ def _probe_distance(length: float) -> float:
     return float(np.clip(FLAG_PLANES.probe_share * length, *FLAG_PLANES.probe_range))
 
 
+def _limits(state: State, u: Array, reach: float) -> tuple[Array, Array]:
+    """The normals (p, n) of the smooth inequalities, and their distances from u (p,).
+
+    The problem works at u, so it is enough not to violate one further, and one that is violated by
+    more than `reach` is not where failures begin.
+    """
+    region = tangents_at(state, u)
+    counts = region.A.any(1) & np.isinf(region.lower) & (region.upper > -reach)
+    return region.A[counts], np.maximum(region.upper[counts], 0)
+
+
+def _way_within_limits(state: State, u: Array, heading: Array, scale: float) -> Array:
+    """A way (n,) from u that advances by 1 along the unit `heading`, and over a few `scale`s keeps
+    to the box and the other limits, beyond which the problem may fail."""
+    c, reach = FLAG_PLANES, FLAG_PLANES.reach * scale
+    normals, gaps = _limits(state, u, reach)
+    A, upper = np.vstack([normals, -heading]), np.append(gaps - c.inward * reach, -reach)
+    way = nearest_step(Polyhedron(A, np.full(len(A), -np.inf), upper, -u, 1 - u)) / reach
+    is_usable = way @ heading > c.least_freedom * np.linalg.norm(way)
+    return way / (way @ heading) if is_usable else heading
+
+
 def _with_room(
     state: State, faces: HalfSpaces, u: Array, outward: Array, distance: float
 ) -> tuple[Array, Array]:
     """A point near u with room for probes, and the part of `outward` that keeps that room.
 
-    Probes must stay in the box, inside the flag's other faces, and inside the other limits if the
-    problem fails beyond those.
+    Probes must stay in the box, inside the flag's other faces, and inside the other limits, beyond
+    which the problem may fail.
     """
-    region = tangents_at(state, u)
-    counts = region.A.any(1) & np.isinf(region.lower) & state.keeps_inside
-    A = np.vstack([region.A[counts], faces.normals])
-    upper = np.append(region.upper[counts], -faces.values(u)) - FLAG_PLANES.room * distance
+    normals, gaps = _limits(state, u, FLAG_PLANES.room * distance)
+    A = np.vstack([normals, faces.normals])
+    upper = np.append(gaps, -faces.values(u)) - FLAG_PLANES.room * distance
     low, high = distance - u, 1 - distance - u
     step = nearest_step(Polyhedron(A, np.full(len(A), -np.inf), upper, low, high))
     is_tight = (step < low + distance) | (step > high - distance)
