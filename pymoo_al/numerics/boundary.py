@@ -43,7 +43,7 @@ def boundary_normal(
 
     Probes lie at `distance` from `anchor`, which must be far nearer to the boundary than that.
     Each axis that crosses is turned against the steepest one, until it runs along the boundary.
-    `outward` (n,) is a guess.
+    `outward` (n,) is a guess, whose side of each axis is probed first.
     """
     axes = distance * np.eye(len(anchor))
     signs = np.where(outward < 0, -1.0, 1.0)

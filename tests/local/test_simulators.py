@@ -40,3 +40,20 @@ def test_the_worst_of_ten_linear_limits(seed):
 def test_flags_among_smooth_limits_with_crashes_and_six_digits(name, ceiling):
     case = flagged(named(name))
     assert cost(case, case.f_opt, ceiling, seed=1) < ceiling
+
+
+def test_a_flag_beside_a_limit_beyond_which_the_simulation_crashes():
+    """The straight way into the flag's passing side leads over the limit. The optimum is 1."""
+    rng = np.random.default_rng(0)
+    flag = rng.normal(size=8)
+    limit = rng.normal(size=8) - flag
+
+    def f(x):
+        value = 1 + ((x.T - 0.5) ** 2).sum(1) - (flag + limit) @ (x - 0.5)
+        return np.where(limit @ (x - 0.5) > 1e-4, np.nan, value)
+
+    def g(x):
+        return [flag @ (x - 0.5) > 0, limit @ (x - 0.5)]
+
+    problem = BlackBox(f, g, None, [0] * 8, [1] * 8)
+    assert sum(cost(problem, 1.001, 3000, seed) for seed in range(1, 6)) < 2000
