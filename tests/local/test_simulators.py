@@ -57,3 +57,20 @@ def test_a_flag_beside_a_limit_beyond_which_the_simulation_crashes():
 
     problem = BlackBox(f, g, None, [0] * 8, [1] * 8)
     assert sum(cost(problem, 1.001, 3000, seed) for seed in range(1, 6)) < 2000
+
+
+def test_a_flag_that_skips_the_simulation_is_followed_like_one_that_does_not():
+    case, is_flag = named("g07"), np.arange(8) % 3 == 0
+
+    def values(X):
+        f, g, h = case.values(X)
+        return np.where((g[:, is_flag] > 0).any(1), np.nan, f), np.where(is_flag, g > 0, g), h
+
+    skips = case.changed(values, 1e-2)
+    assert max(cost(skips, skips.f_opt, 1200, seed) for seed in (1, 2, 3)) < 1200
+
+
+def test_no_slope_is_sought_again_at_starts_that_a_flag_skips():
+    problem = BlackBox(lambda x: np.nan * x[0], lambda x: [1 + 0 * x[0]], None, [0] * 6, [1] * 6)
+    minimize(problem, EMAugLag(), ("n_eval", 200), seed=1)
+    assert len(np.unique(np.round(problem.seen, 4), axis=0)) > 180

@@ -68,7 +68,7 @@ def line_search(
     trials_left = c.max_trials if state.jacobian.fresh else c.max_trials_updated
     while trials_left > 0 and predicted > 0:
         trial = yield from evaluate(u + direction.shortened(step_length))
-        if len(state.flags) and len(state.flags_lost(trial.values)):
+        if len(state.flags) and len(state.flags_lost(trial)):
             distance = np.abs(state.box.to_unit(trial.x) - u).max()
             return LineSearchResult(None, 0.0, trial, distance, met_flag=True)
         v = state.one_sided(trial.values)
@@ -144,7 +144,7 @@ def _refine(
         return result
     trial = yield from evaluate(u + steps[best][1])
     if (
-        len(state.flags_lost(trial.values))
+        len(state.flags_lost(trial))
         or not direction.merit(state.one_sided(trial.values)) < reached
     ):
         return result
@@ -163,7 +163,7 @@ def _correct(
         if merit(v + subproblem.change(step) + error) > wanted:
             return None
         trial = yield from evaluate(u + step)
-        if len(state.flags_lost(trial.values)):
+        if len(state.flags_lost(trial)):
             return None
         trial_v = state.one_sided(trial.values)
         if merit(trial_v) <= wanted:

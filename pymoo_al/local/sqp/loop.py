@@ -156,7 +156,7 @@ class SQP:
         state = self.state
         yield from self.jacobians.prefetch(state, u)
         point = yield from self.trials.evaluate(u)
-        if is_skipped(state, point):
+        if is_skipped(state, point) and not len(state.flags_lost(point)):
             if not state.has_met_skips:
                 state.has_met_skips, state.clearance = True, SKIPPED.clearance
             point = yield from unskip(state.box, point, state.jacobian.matrix, state.clearance)

@@ -14,7 +14,7 @@ from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.report import final_report
 from pymoo_al.local.sqp.rescaling import Descent, Rescaling, Watch
 from pymoo_al.local.sqp.safeguards import default_safeguards
-from pymoo_al.local.sqp.skipped import unskip
+from pymoo_al.local.sqp.skipped import SkippingFlags, unskip
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.block_pivoting import solver_by_size
@@ -42,6 +42,7 @@ class SQPSearcher(Searcher):
         self._warm = WarmStart.cold(context)
         self.parts = Parts(default_safeguards(), EntryModels(), qp_solver=solver_by_size)
         self._held, self._has_gradients = b"", False
+        self._skipping_flags = SkippingFlags(context)
         self._best_hessian: Array | None = None
         self._rescaling = Rescaling(context, self._descend_afresh)
 
@@ -75,7 +76,7 @@ class SQPSearcher(Searcher):
             unknown = Point(x, np.zeros(self.context.constraints.n_values))
             yield from jacobians.prefetch(self._warm.first_state(box, unknown, 1), box.to_unit(x))
         start = Point(x, (yield x[None])[0])
-        if np.isnan(start.values[0]) and box.n:
+        if np.isnan(start.values[0]) and box.n and not self._skipping_flags.fail(x):
             start = yield from unskip(box, start)
         if np.isnan(start.values[0]):
             return None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.search import Point, Search
+from pymoo_al.core.search import Context, Point, Search
 from pymoo_al.local.sqp.state import State
 from pymoo_al.numerics.differences import default_steps, stencil
 from pymoo_al.numerics.projection import PROJECTION, linearised, nearest_step
@@ -34,6 +34,21 @@ def is_skipped(state: State, point: Point) -> bool:
         return False
     excess = state.constraints.excess(state.box.context.reported(point.x[None])[0])
     return bool(((excess > 0) & ~state.can_violate).any())
+
+
+class SkippingFlags:
+    """A violation whose very value returns at another start has no slope to follow."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._starts: dict[tuple[int, float], bytes] = {}  # by row and value: the first one's reals
+
+    def fail(self, x: Array) -> bool:
+        """Whether all that is violated at this skipped start is of that kind."""
+        context = self._context
+        values, key = context.reported(x[None])[0], x[~context.space.discrete].tobytes()
+        violated = 1 + np.flatnonzero(context.constraints.excess(values) > 0)
+        return key not in [self._starts.setdefault((row, values[row]), key) for row in violated]
 
 
 def unskip(

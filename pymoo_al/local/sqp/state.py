@@ -117,9 +117,11 @@ class State:
             v[self.flags] = -1.0
         return v
 
-    def flags_lost(self, values: Array) -> Array:
-        """The flags that the iterate passes and these values (k,) fail."""
-        flags = self.flags
+    def flags_lost(self, point: Point) -> Array:
+        """The flags that the iterate passes and this point fails, perhaps skipping the rest."""
+        flags, values = self.flags, point.values
+        if len(flags) and np.isnan(values[0]):
+            values = self.box.context.reported(point.x[None])[0]
         return flags[(values[flags] > 0) & (self.iterate.point.values[flags] <= 0)]
 
     def lagrangian_weights(self, multipliers: Array) -> Array:
@@ -146,11 +148,11 @@ class Trials:
         return point
 
     def evaluate_all(self, U: Array) -> Search[Array]:
-        """The values (q, k) at the points (q, n)."""
+        """The values (q, k) at the points (q, n), with those that skipped points reported."""
         X, V = yield from self._box.evaluate(np.clip(U, 0.0, 1.0))
         row = self._constraints.best(V)[0]
         self.note(Point(X[row], V[row]))
-        return V
+        return self._box.context.reported(X) if np.isnan(V[:, 0]).any() else V
 
     def note(self, point: Point) -> None:
         if (rank := self._constraints.rank(point.values)) < self.best_rank:

@@ -108,7 +108,7 @@ class FlagBoundary:
     def _is_behind(self, U: Array) -> Search[Array]:
         V = yield from self._trials.evaluate_all(U)
         self._detector.note(V)
-        self._n_failed += np.isnan(V[:, 0]).sum()
+        self._n_failed += np.isnan(V[:, self._row]).sum()
         return ~(V[:, self._row] <= 0)
 
     def _precision(self, distance: float) -> float:

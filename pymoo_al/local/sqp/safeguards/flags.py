@@ -86,7 +86,7 @@ class FlagSafeguard(Safeguard):
     def after_failure(
         self, state: State, trials: Trials, direction: Direction, search: LineSearchResult
     ) -> Response:
-        if search.rejected is None or not len(rows := state.flags_lost(search.rejected.values)):
+        if search.rejected is None or not len(rows := state.flags_lost(search.rejected)):
             return None
         box, planes, radius = state.box, state.box.hidden, state.radius
         if planes.is_full or state.n_failures > FLAGS.max_failures:
