@@ -99,7 +99,7 @@ def _summary(report: Comparison) -> list[str]:
     always = sum(row["success"] == 1 for row in report.rows)
     return [
         report.runs[0]["algorithm"],
-        *(f"{share:.0%}" for share in shares),
+        *(f"{min(share, 0.99) if share < 1 else share:.0%}" for share in shares),  # 100% means all
         f"{always} of {len(report.rows)}",
         f"{geometric_mean(costs(report)):,.0f}",
     ]

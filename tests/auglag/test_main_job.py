@@ -109,6 +109,20 @@ def test_gradients_are_used_unless_declined():
     assert best(gradients=False) is None or best(gradients=False)[0] > 1.01 * best()[0]
 
 
+class WithGradientOfF(BlackBox):
+    def _evaluate(self, X, out, *args, **kwargs):
+        super()._evaluate(X, out)
+        out["dF"] = (np.exp(X) * np.arange(1, 21))[:, None]
+
+
+def test_the_gradient_of_f_alone_saves_differences_where_the_constraints_are_linear():
+    problem = WithGradientOfF(
+        lambda x: np.arange(1, 21) @ np.exp(x), lambda x: [-x.sum(0)], None, [-3] * 20, [3] * 20
+    )
+    result = minimize(problem, EMAugLag(), ("n_eval", 80), seed=1)
+    assert result.F[0] == pytest.approx(20 * np.exp(np.log(np.arange(1, 21)).mean()), rel=1e-6)
+
+
 def test_the_trace_has_a_record_for_each_outer_iteration():
     result = minimize(disc(), EMAugLag(20), ("n_eval", 1500), seed=1)
     assert {"population", "polish", "fresh", "hop"} <= {record["step"] for record in result.trace}

@@ -78,11 +78,12 @@ class DifferenceJacobian:
             J = given
         elif state.central:
             J = yield from diff.central_differences(box, point, steps)
-        elif given is None and can_model and models and not verify:
+        elif can_model and models and not verify:
             known, quadratic = models.known(u, point.values)
             if prefetched is not None and (known >= prefetched).all():
                 known = prefetched  # these differences have been paid for
-            J = yield from self._by_groups(state, known, steps)
+            J = np.where(known, models.predict(u), 0.0)
+            J = yield from self._by_groups(state, *_with_given(given, J, known), steps)
             verified = bool(quadratic.all() or not known[~quadratic].any())
         else:
             J = yield from diff.jacobian(box, point, steps)
@@ -102,8 +103,7 @@ class DifferenceJacobian:
             move[columns] = steps[columns]
         return moves
 
-    def _by_groups(self, state: State, known: Array, steps: Array) -> Search[Array]:
-        J = np.where(known, self._models.predict(state.iterate.u), 0.0)
+    def _by_groups(self, state: State, J: Array, known: Array, steps: Array) -> Search[Array]:
         if len(moves := self._moves(known, steps)):
             made, changes = yield from diff.probe(state.box, state.iterate.point, moves)
             unexplained = changes - made @ J.T
@@ -139,12 +139,16 @@ class DifferenceJacobian:
         if is_free or not (_can_model(state) and models):
             return (yield from self.measure(state))
         known, quadratic = models.known(u, point.values)
-        full_cost, planes = len(models.groups(~known)), box.hidden.active(u)
+        given = diff.given_jacobian(box, point.x)
+        unknown = ~known if given is None else ~known & np.isnan(given)
+        full_cost, planes = len(models.groups(unknown)), box.hidden.active(u)
         free = (u > JACOBIAN.on_bound) & (u < 1 - JACOBIAN.on_bound)
         least_tangents = int(np.count_nonzero(free) - np.count_nonzero(active)) - len(planes)
         if full_cost <= max(least_tangents, 0):
             return (yield from self.measure(state))
         J, drift = self._secant_update(state, old, known, quadratic)
+        if given is not None:
+            J, drift = _with_given(given, J, known)[0], drift * np.isnan(given).any(1)
         self._drift = drift = self._drift + drift
         watched = active | (state.constraints.excess(point.values) > 0)
         if not drift[1:][watched].max(initial=drift[0]) <= JACOBIAN.max_drift:
@@ -180,6 +184,13 @@ class DifferenceJacobian:
         # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
         gain = (2.0 if state.jacobian.fresh else 1.0) * error / squares
         return np.where(known, predicted, J + gain[:, None] * along), drift
+
+
+def _with_given(given: Array | None, J: Array, known: Array) -> tuple[Array, Array]:
+    """The entries (k, n) and which are known, with those that the problem gives in their place."""
+    if given is None:
+        return J, known
+    return np.where(np.isnan(given), J, given), known | ~np.isnan(given)
 
 
 def _tangents(normals: Array, free: Array) -> Array:

@@ -143,10 +143,7 @@ def _refine(
     ):
         return result
     trial = yield from evaluate(u + steps[best][1])
-    if (
-        len(state.flags_lost(trial))
-        or not direction.merit(state.one_sided(trial.values)) < reached
-    ):
+    if len(state.flags_lost(trial)) or not direction.merit(state.one_sided(trial.values)) < reached:
         return result
     return result._replace(accepted=trial, step_length=min(steps[best][0], 1.0))
 
