@@ -47,7 +47,7 @@ class SkippingFlags:
         """Whether all that is violated at this skipped start is of that kind."""
         context = self._context
         values, key = context.reported(x[None])[0], x[~context.space.discrete].tobytes()
-        violated = 1 + np.flatnonzero(context.constraints.excess(values) > 0)
+        violated = (1 + np.flatnonzero(context.constraints.excess(values) > 0)).tolist()
         return key not in [self._starts.setdefault((row, values[row]), key) for row in violated]
 
 
