@@ -15,6 +15,9 @@ from pymoo_al.numerics.scaling import TINY, norm, row_norms
 
 @dataclass(frozen=True)
 class Constants:
+    linear_range: float = 0.01  # share of the box: over a shorter step, curvature doesn't explain
+    refuting_error: float = 0.3  # this error of a tangent, relative to its slope
+    max_model_failures: int = 2  # then the descent does without: secants across errors blow B up
     max_drift: float = 0.3  # the relative error at which an updated Jacobian is measured anew
     # Central differences have no first-order bias, so their best step is longer by these factors.
     central_factor: float = 300.0
@@ -135,6 +138,8 @@ class DifferenceJacobian:
     def update(self, state: State, old: Iterate, active: Array) -> Search[Jacobian]:
         """Differences only along the active constraints; across them, Broyden's update."""
         box, (point, u, _), models = state.box, state.iterate, self._models
+        if state.n_model_failures >= JACOBIAN.max_model_failures or _is_refuted(state, old, active):
+            return (yield from self.measure(state, verify=True))
         is_free = state.jacobian.given or self._prefetched is not None
         if is_free or not (_can_model(state) and models):
             return (yield from self.measure(state))
@@ -184,6 +189,16 @@ class DifferenceJacobian:
         # From an exact slope, a parabola's slope at the far end is off by twice the secant's.
         gain = (2.0 if state.jacobian.fresh else 1.0) * error / squares
         return np.where(known, predicted, J + gain[:, None] * along), drift
+
+
+def _is_refuted(state: State, old: Iterate, active: Array) -> bool:
+    """Whether an active constraint has left the tangent that an entry model gave it at `old`."""
+    jacobian, step = state.jacobian, state.iterate.u - old.u
+    if jacobian.verified or not jacobian.fresh or norm(step) > JACOBIAN.linear_range:
+        return False
+    J = jacobian.matrix[1:][active]
+    error = (state.iterate.point.values - old.point.values)[1:][active] - J @ step
+    return bool((np.abs(error) > JACOBIAN.refuting_error * row_norms(J) * norm(step)).any())
 
 
 def _with_given(given: Array | None, J: Array, known: Array) -> tuple[Array, Array]:

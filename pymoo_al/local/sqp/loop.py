@@ -109,6 +109,8 @@ class SQP:
         if not is_done:
             search = yield from line_search(state, direction, self._evaluate, merit_error)
         log_iteration(state, direction, search)
+        if state.jacobian.fresh and not (state.jacobian.verified or is_done):
+            state.n_model_failures = 0 if search.accepted else state.n_model_failures + 1
 
         if search.accepted is not None:
             return (yield from self._accept(direction, search, search.accepted))

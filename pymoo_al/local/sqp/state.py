@@ -93,6 +93,7 @@ class State:
     checked_at: int = 0
     n_iterations: int = 0
     n_failures: int = 0  # line searches in a row
+    n_model_failures: int = 0  # line searches in a row, of those that relied on entry models
     n_short_steps: int = 0
     n_slow_steps: int = 0  # of restoration, in a row
 
