@@ -138,7 +138,8 @@ def _examine(state: State, trials: Trials, rejected: Point) -> Response:
 def _kinked_rows(state: State, trials: Trials, new: Linearisation) -> Search[Array]:
     """The known ones, and those with a kink between the last linearisation and a new one.
 
-    Where the two tangents meet, a kinked function touches them and a smooth one stays away.
+    Where the two tangents meet, a kinked function touches them and a smooth one stays away. A wavy
+    one may touch by chance, so it must also keep to each tangent on the way there.
     """
     known, old = state.bundle.rows, state.bundle.last
     if old is None:
@@ -159,4 +160,10 @@ def _kinked_rows(state: State, trials: Trials, new: Linearisation) -> Search[Arr
     between = yield from trials.evaluate(old.u + share * step)
     gap = np.abs(between.values[: len(change)] - old.values - share * old.jacobian @ step)
     touches = (np.abs(meeting - share) < KINKS.same_kink) & (gap < KINKS.touch * smooth_gap)
-    return np.union1d(known, np.flatnonzero(suspects & touches))
+    touches &= suspects
+    for end, way in ((old, share * step), (new, (share - 1) * step)):
+        if touches.any():
+            halfway = yield from trials.evaluate(end.u + way / 2)
+            gap = np.abs(halfway.values[: len(change)] - end.values - end.jacobian @ way / 2)
+            touches &= gap < KINKS.touch * smooth_gap
+    return np.union1d(known, np.flatnonzero(touches))
