@@ -98,6 +98,19 @@ def test_a_bent_step_is_shortened_along_its_arc(monkeypatch):
     assert 1.15 * usual < spent()
 
 
+@pytest.mark.parametrize(("name", "seed"), [("g12", 1033), ("g07", 1040)])
+def test_a_descent_does_not_creep_on_a_wrong_entry_model(name, seed):
+    """In g12 the model is that of another sphere, and in g07 it is just within its tolerance."""
+    case = named(name)
+    assert cost(case, case.f_opt + 1e-4, 400, seed) < 200
+
+
+def test_waves_are_not_taken_for_kinks():
+    case = named("g08")
+    starts = case.xl + (case.xu - case.xl) * np.random.default_rng(0).random((60, 2))
+    assert sum(len(descend(case, x0, 15).state.bundle.rows) for x0 in starts) <= 1
+
+
 def test_a_merit_weight_rises_at_once_and_falls_by_halves():
     state = descend(BlackBox(lambda x: x[0], lambda x: [1 - x[0]]), [3, 3]).state
     state.merit_weights, norms = np.array([8.0]), np.ones(1)
