@@ -1,4 +1,4 @@
-"""Every figure of docs/benchmarks.md, as Markdown. All parts take hours without --seeds."""
+"""The figures of docs/benchmarks.md, as Markdown. All parts take hours without --seeds."""
 
 import argparse
 import json
