@@ -70,7 +70,7 @@ def test_a_descent_from_outside_that_is_cut_short_has_a_good_feasible_point(seed
 
 def test_a_restart_at_a_kink_gains_digits():
     case = extra()["welded beam worst"]
-    starts = case.xl + (case.xu - case.xl) * np.random.default_rng(0).random((3, 4))
+    starts = np.random.default_rng(0).uniform(case.xl, case.xu, (3, 4))
 
     def largest_error():
         return max(descend(case, x0, 600).f for x0 in starts) - case.f_opt
@@ -88,7 +88,7 @@ def test_the_exact_hessian_of_a_concave_quadratic_leads_to_a_vertex_sooner(monke
 
 def test_a_bent_step_is_shortened_along_its_arc(monkeypatch):
     problem = get_problem("g17")  # its four equalities are sines and cosines
-    starts = problem.xl + (problem.xu - problem.xl) * np.random.default_rng(0).random((10, 6))
+    starts = np.random.default_rng(0).uniform(problem.xl, problem.xu, (10, 6))
 
     def spent():
         return sum(descend(problem, x0).n_eval for x0 in starts)
@@ -107,7 +107,7 @@ def test_a_descent_does_not_creep_on_a_wrong_entry_model(name, seed):
 
 def test_waves_are_not_taken_for_kinks():
     case = named("g08")
-    starts = case.xl + (case.xu - case.xl) * np.random.default_rng(0).random((60, 2))
+    starts = np.random.default_rng(0).uniform(case.xl, case.xu, (60, 2))
     assert sum(len(descend(case, x0, 15).state.bundle.rows) for x0 in starts) <= 1
 
 
