@@ -46,3 +46,21 @@ class Labelled(EMAugLag):
     def __init__(self, label):
         super().__init__(pop_size=8)
         self.label, self._notes = label, ["mine"]
+
+
+class Plant(ElementwiseProblem):
+    """The least mean is -sqrt(2). No two draws of a process are equal."""
+
+    def __init__(self):
+        super().__init__(n_var=2, n_ieq_constr=1, xl=-2.0, xu=2.0)
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        CALLS.append(tuple(x))
+        noise = 0.05 * np.random.default_rng([len(CALLS), *x.view(np.uint32)]).normal(size=2)
+        out["F"], out["G"] = x.sum() + noise[0], x @ x - 1 + noise[1]
+
+
+class Unbounded(Design):
+    def __init__(self):
+        super().__init__()
+        self.xl = self.xu = None
