@@ -10,12 +10,13 @@ from pymoo.core.algorithm import Algorithm
 from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.auglag.widening import Widening
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.checks import check_count, check_instance, check_option
+from pymoo_al.core.checks import check_count, check_instance, check_option, name_of
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.operators import sampling_of
+from pymoo_al.inner.structure import may_keep_structure
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
 from pymoo_al.local.limits import check_memory
@@ -87,10 +88,16 @@ class AugLag(Driver):
         return super().__deepcopy__(memo)
 
     def _check(self, space: Space) -> None:
+        if self.x0 is None and space.is_open.any():
+            raise ValueError(
+                f"{name_of(self.inner)}'s operators make the points, but the problem does not say "
+                "what they are. Give it vtype=bool for bits, or xl and xu, with vtype=int for an "
+                "order or other whole numbers."
+            )
         self._start = None if self.x0 is None else space.read_start(self.x0)
 
     def _needs_bounds(self) -> bool:
-        return self.x0 is None
+        return self.x0 is None and not may_keep_structure(self.inner)  # see `_check`
 
     def _sampling(self) -> Any:
         return sampling_of(self.inner)
@@ -114,7 +121,14 @@ class AugLag(Driver):
         return Widening(context, self._start, lambda x: self._search_box(context, x)).search()
 
     def _search_box(self, context: Context, start: Array | None) -> Search[str]:
-        parts = (context, self._prepare(context), self.lagrangian, self.local_search, start)
+        inner = self._prepare(context)
+        parts = (
+            context,
+            inner,
+            self.lagrangian,
+            None if inner.keeps_structure else self.local_search,
+            start,
+        )
         return self._scheduler(*parts).search()
 
     def _prepare(self, context: Context) -> Inner:

@@ -47,6 +47,7 @@ class Archive:
             distance += ARCHIVE.x_error_factor * min(prediction.x_error, ARCHIVE.max_x_error)
             tolerance += ARCHIVE.f_error_factor * prediction.f_error
         self.n_ends += 1
+        is_minimum &= rank[0] == 0
         if is_minimum:
             self.best_minimum = min(self.best_minimum, rank)
         u = context.space.to_unit(x)

@@ -109,7 +109,8 @@ class GuidedPopulation:
         solver = self.inner.solver(context, self.n_runs, variant=self._variant, breadth=breadth)
         X = solver.first_points(None if self.n_runs else self._x0)
         sample = V = yield X
-        if len(X) < CONSTANTS.least_sample:  # a lone start says nothing about the scales
+        # A lone start says nothing about the scales.
+        if len(X) < CONSTANTS.least_sample and not self.inner.keeps_structure:
             others = space.from_unit(
                 context.rng.random((CONSTANTS.least_sample - len(X), space.n_var))
             )

@@ -16,7 +16,15 @@ import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.outputs import DECLARED_BY, STANDARD, Outputs, as_vector, boxed, shape_of
+from pymoo_al.core.outputs import (
+    DECLARED_BY,
+    STANDARD,
+    Outputs,
+    as_vector,
+    boxed,
+    shape_of,
+    without_na,
+)
 from pymoo_al.core.runners import Result, identity_of, run_on, run_point
 
 STEPS = ("evaluate", "do", "_evaluate_elementwise")  # from a batch down to its runner
@@ -112,6 +120,7 @@ class Call:
             declared = [name for name, by in DECLARED_BY.items() if getattr(problem, by)]
             unset = {name for name in declared if out.get(name) is None}
             self.unset = unset if self.unset is None else self.unset & unset
+        out.update({name: without_na(out[name]) for name in out.keys() & DECLARED_BY})
         for name in out.keys() - STANDARD:
             if isinstance(out[name], list | tuple) and shape_of(out[name]) is None:
                 out[name] = np.array([boxed(row) for row in out[name]])

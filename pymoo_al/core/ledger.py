@@ -157,7 +157,9 @@ class Ledger:
             f = f[(space.clip(X) == X).all(1)]
         with np.errstate(all="ignore"):
             spread = np.quantile(np.abs(f[np.isfinite(f)] - answer.values[0]), 0.9)
-            found = estimate_multipliers(space, self.constraints, answer, derivatives, spread)
+            found = estimate_multipliers(
+                space, self.constraints, answer, derivatives, spread, bool(exact)
+            )
         if found is None or not np.isfinite(found).all():
             return None, None
         return found[: self.constraints.n_ieq], found[self.constraints.n_ieq :]

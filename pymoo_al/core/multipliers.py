@@ -33,10 +33,12 @@ def estimate_multipliers(
     answer: Point,
     derivatives: tuple[Array, ...],
     f_spread: float,
+    is_exact: bool = False,
 ) -> Array | None:
     """One for each g and h, or None unless the point is stationary.
 
     `derivatives` is a point and the Jacobian there, with NaN columns for variables that are held.
+    `is_exact` says that it is the problem's own.
     """
     if not holds_at(space, derivatives, answer.x):
         return None
@@ -45,6 +47,8 @@ def estimate_multipliers(
     if not free.any():
         return None
     slopes = (jacobian * width)[:, free]
+    if f_spread and not (is_exact or slopes[0].any()):  # differences lost in f's last digit
+        return None
     rooms = np.array([answer.x - space.xl, space.xu - answer.x])[:, free] / width[free]
     sizes = np.abs(slopes).max(1)
     sizes[sizes == 0] = 1.0

@@ -1,5 +1,6 @@
 """From the problem's `out` to rows of values, and what a row with missing values means."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,27 @@ def is_skipped(constraints: Constraints, V: Array) -> Array:
     return np.asarray(violates & ~given.all(-1) & ~np.isneginf(V).any(-1))
 
 
+def without_na(value: Any) -> Any:
+    """With NaN for each of pandas's marks of a missing value, which are no floats."""
+    if isinstance(value, float) or (pandas := sys.modules.get("pandas")) is None:
+        return value
+    if isinstance(value, list | tuple):
+        return [without_na(part) for part in value]
+    if value is pandas.NA or value is pandas.NaT:
+        return np.nan
+    is_table = isinstance(
+        value, pandas.Series | pandas.DataFrame | pandas.api.extensions.ExtensionArray
+    )
+    if is_table or (isinstance(value, np.ndarray) and value.dtype == object):
+        cells = np.asarray(value, dtype=object)
+        return np.array(np.where(pandas.isna(cells), np.nan, cells).tolist())
+    return value
+
+
 def as_vector(name: str, value: Any, size: int) -> Array:
     """One point's F, G or H."""
     try:
-        vector = np.array(value, dtype=float).ravel()
+        vector = np.array(without_na(value), dtype=float).ravel()
         if len(vector) == size:
             return vector
         # A lone NaN or inf is a natural way to fail a whole vector of constraints.

@@ -222,4 +222,12 @@ def is_death(error: BaseException | None) -> bool:
 
 
 def _text_of(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"[:LONGEST_ERROR]
+    """With the end of a program's stderr, which `subprocess` keeps and does not show."""
+    text = f"{type(error).__name__}: {error}"
+    printed = getattr(error, "stderr", None) or getattr(error.__cause__, "stderr", None)
+    if isinstance(printed, bytes):
+        printed = printed.decode(errors="replace")
+    if not isinstance(printed, str) or not printed.strip():
+        return text[:LONGEST_ERROR]
+    end = f" Its stderr ends: {printed.strip()[-LONGEST_ERROR // 2 :]}"
+    return text[: LONGEST_ERROR - len(end)] + end

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pymoo_al.core.feasibility import WORST
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.feasibility import WORST, Constraints
 from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL
 from pymoo_al.core.ledger import Ledger
+from pymoo_al.core.near_miss import near_miss
 from pymoo_al.core.outputs import is_skipped
 from pymoo_al.core.request import RETRY
 from pymoo_al.core.search import Estimate
@@ -15,7 +17,13 @@ MOST_NAMED = 8  # violated constraints in a message
 def verdict(ledger: Ledger, first_error: str | None) -> list[str]:
     found = "X is the best feasible point found." if ledger.feasible else _violations(ledger)
     found = found if (estimate := ledger.estimate) is None else _estimated(ledger, estimate)
-    return [found, *_failures(ledger, first_error), *_sources(ledger), *ledger.notes]
+    return [
+        found,
+        *_near_miss(ledger),
+        *_failures(ledger, first_error),
+        *_sources(ledger),
+        *ledger.notes,
+    ]
 
 
 def _estimated(ledger: Ledger, estimate: Estimate) -> str:
@@ -38,13 +46,31 @@ def _estimated(ledger: Ledger, estimate: Estimate) -> str:
 def _violations(ledger: Ledger) -> str:
     if ledger.best_rank == WORST:
         return "No feasible point was found."
-    constraints = ledger.constraints
-    excess = constraints.excess(ledger.journal.values[ledger.best_row])
+    named = _named_excess(ledger.constraints, ledger.journal.values[ledger.best_row])
+    return f"No feasible point was found: the least infeasible one violates {named}."
+
+
+def _named_excess(constraints: Constraints, values: Array) -> str:
+    excess = constraints.excess(values)
     worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
     named = [f"{constraints.label(i)} by {excess[i]:.4g}" for i in worst_first[:MOST_NAMED]]
     if len(worst_first) > MOST_NAMED:
         named.append(f"and {len(worst_first) - MOST_NAMED} more")
-    return f"No feasible point was found: the least infeasible one violates {', '.join(named)}."
+    return ", ".join(named)
+
+
+def _near_miss(ledger: Ledger) -> list[str]:
+    journal, constraints = ledger.journal, ledger.constraints
+    with np.errstate(all="ignore"):
+        row = None if ledger.is_noisy else near_miss(journal, constraints, ledger.best_rank)
+    if row is None:
+        return []
+    values = journal.values[row]
+    return [
+        f"A point with F = {values[0]:.6g} misses only by rounding: it violates "
+        f"{_named_excess(constraints, values)}. If inequalities leave no room between them, write "
+        "them as one equality, or give each a tolerance by subtracting a small number from it."
+    ]
 
 
 def _failures(ledger: Ledger, first_error: str | None) -> list[str]:

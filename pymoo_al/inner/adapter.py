@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.repair import NoRepair
+from pymoo.operators.sampling.rnd import PermutationRandomSampling
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import name_of
@@ -16,15 +17,20 @@ from pymoo_al.core.space import Space
 from pymoo_al.inner.afs import AFS, PublishedAFS
 from pymoo_al.inner.em import EM, PublishedEM
 from pymoo_al.inner.encoding import Encoding
-from pymoo_al.inner.operators import given_points, repaired
+from pymoo_al.inner.operators import given_points, repaired, sampling_of
 from pymoo_al.inner.pymoo_solver import PymooSolver
 from pymoo_al.inner.solver import Solver, Subproblem
+from pymoo_al.inner.structure import may_keep_structure
 from pymoo_al.inner.swarm import SwarmAlgorithm
 from pymoo_al.inner.swarm_solver import SwarmSolver
 
 DISCRETE_CURE = (
     "Use EMAugLag(), which takes them all, AugLag(MixedVariableGA()) for vars=, or for integers "
     "AugLag(GA(sampling=IntegerRandomSampling(), repair=RoundingRepair()))."
+)
+ORDER_CURE = (
+    "For an order, use AugLag(GA(sampling=PermutationRandomSampling(), crossover=OrderCrossover(), "
+    "mutation=InversionMutation()))."
 )
 
 
@@ -36,6 +42,7 @@ class Inner:
         self.subproblem = Subproblem(problem, space)
         # A subclass may override pymoo's hooks, so it goes the long way.
         self._is_ours = type(algorithm) in (EM, PublishedEM, AFS, PublishedAFS)
+        self.keeps_structure = may_keep_structure(algorithm)
 
     @property
     def is_automatic(self) -> bool:
@@ -59,7 +66,7 @@ class Inner:
             size = self.algorithm._grown_size(self.space.n_var, restarts * grows, variant)
             size = max(size, int(breadth * self.algorithm._size(self.space.n_var)))
             return SwarmSolver(context, self.algorithm, self.subproblem, restarts, size, variant)
-        return PymooSolver(context, self.algorithm, self.subproblem, restarts)
+        return PymooSolver(context, self.algorithm, self.subproblem, restarts, self.keeps_structure)
 
     def repair(self, rng: np.random.Generator) -> Callable[[Array], Array] | None:
         holders = (self.algorithm, getattr(self.algorithm, "mating", None))
@@ -76,6 +83,25 @@ class Inner:
 
         return mend
 
+    def _check_own_points(self) -> None:
+        """Neither clipping nor another type may change what such operators make."""
+        space, name = self.space, name_of(self.algorithm)
+        context = Context(space, Constraints(0, 0, 1.0), np.random.default_rng(0), None, None)  # type: ignore[arg-type]
+        points = PymooSolver(context, self.algorithm, self.subproblem, 0, True).own_points()
+        kind = {"i": "int", "u": "int", "b": "bool"}.get(points.dtype.kind)
+        if kind and space.variables is None and space.dtype.__name__ not in (kind, "int"):
+            raise ValueError(
+                f"{name}'s operators make arrays of {kind}, but the problem declares "
+                f"{space.dtype.__name__}. Give it vtype={kind}."
+            )
+        X = space.encode(points)
+        for i in np.flatnonzero((space.clip(X) != X).any(0)):
+            raise ValueError(
+                f"{name}'s operators make points outside the problem's bounds, where "
+                f"{space.labels[i]} lies in [{space.xl[i]:g}, {space.xu[i]:g}]. Widen xl and xu to "
+                f"cover {X.min():g} to {X.max():g}."
+            )
+
     def check(self) -> None:
         """Try the algorithm on made-up values, so that a misfit shows before any evaluation."""
         space, name = self.space, name_of(self.algorithm)
@@ -87,6 +113,11 @@ class Inner:
                 f"{name} needs a problem with vars=, and this one has arrays xl and xu. "
                 "Declare its variables with vars=, or use an algorithm such as EM() or GA()."
             )
+        is_order = isinstance(sampling_of(self.algorithm), PermutationRandomSampling)
+        if is_order and not self.keeps_structure and not self.repair(np.random.default_rng(0)):
+            raise ValueError(f"{name} starts from orders, but its moves break them. {ORDER_CURE}")
+        if self.keeps_structure:
+            self._check_own_points()
         if space.variables is None and not space.discrete.any():
             return
         if self.is_automatic and type(self.algorithm.repair) is NoRepair:
@@ -94,6 +125,8 @@ class Inner:
         complaint = (
             f"{name} can't handle this problem's discrete variables or vars=. {DISCRETE_CURE}"
         )
+        if self.keeps_structure:
+            complaint = f"{name}'s operators failed on this problem's points."
         if self._is_ours:
             form = "dicts" if space.variables else f"arrays of {space.dtype.__name__}"
             complaint = f"{name}'s sampling and repair must work on this problem's points: {form}."

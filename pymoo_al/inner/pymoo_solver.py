@@ -32,10 +32,15 @@ CONSTANTS = PymooSolverConstants()
 
 class PymooSolver(Solver):
     def __init__(
-        self, context: Context, template: Any, subproblem: Subproblem, restarts: int
+        self,
+        context: Context,
+        template: Any,
+        subproblem: Subproblem,
+        restarts: int,
+        keeps_structure: bool,
     ) -> None:
         super().__init__(context)
-        self._restarts = restarts
+        self._restarts, self._keeps_structure = restarts, keeps_structure
         seed = int(context.rng.integers(1, 2**31))  # CMA-ES takes 0 as "unseeded"
         self._randomness = PrivateRandomness(context.rng, seed, template)
         self._algorithm = algorithm = copy.deepcopy(template)
@@ -51,7 +56,7 @@ class PymooSolver(Solver):
         algorithm, space = self._algorithm, self.context.space
         # pymoo's DE crashes unless it has a whole population.
         is_short = isinstance(algorithm, DE) or len(X) < CONSTANTS.least_given
-        if is_short and not isinstance(algorithm, LocalSearch):
+        if is_short and not (self._keeps_structure or isinstance(algorithm, LocalSearch)):
             missing = max((getattr(algorithm, "pop_size", None) or 0) - len(X), 0)
             X = np.vstack([X, Encoding(space).sample(missing, self.context.rng)])
         algorithm.initialization.sampling = Population.new(X=space.decode(X))
@@ -68,6 +73,8 @@ class PymooSolver(Solver):
     def _admit(self, asked: Array, wanted: Array) -> Array:
         """The algorithm must learn of any point that is not the one it asked for."""
         space, X = self.context.space, self.context.admit(wanted)
+        if self._keeps_structure:
+            X = np.where((space.clip(wanted) == wanted).all(1, keepdims=True), X, wanted)
         changed = np.flatnonzero(((asked != X) & (space.width > 0)).any(1))
         members = _members(self._asked)
         for i, x in zip(changed, space.decode(X[changed])):
@@ -93,12 +100,17 @@ class PymooSolver(Solver):
         held = [m.data[POINT_KEY] for m in _members(self._algorithm.pop) if POINT_KEY in m.data]
         self.X, self.V = (np.array(part) for part in zip(*held)) if held else (X, V)
 
+    def own_points(self) -> Array:
+        """The first population, just as the algorithm makes it."""
+        self._ask()
+        return np.array([member.X for member in _members(self._asked)])
+
     def first_points(self, x0: Array | None) -> Array:
         space, asked = self.context.space, self._ask()
         if asked is None:
             raise ValueError("The inner algorithm gave no first points: check its sampling.")
         wanted = asked.copy()
-        if self._restarts and self._given is not None:  # they have been tried
+        if self._restarts and self._given is not None and not self._keeps_structure:  # all tried
             wanted = Encoding(space).sample(len(asked), self.context.rng)
         if x0 is not None:
             wanted[0] = x0
@@ -113,11 +125,20 @@ class PymooSolver(Solver):
         for _ in range(CONSTANTS.most_asks):
             if (asked := self._ask()) is not None:
                 X = self._admit(asked, asked)
-                self._tell(X, (yield X), merit)
+                self._tell(X, (yield from self._values(X)), merit)
             termination = algorithm.termination
             self.stopped = termination.force_termination or termination.has_terminated()
             if self.stopped or algorithm.n_iter != started:
                 return
+
+    def _values(self, X: Array) -> Search[Array]:
+        """Clipping would break a structure, so a point outside the box then counts as failed."""
+        if not self._keeps_structure:
+            return (yield X)
+        V = np.full((len(X), self.V.shape[1]), np.nan)
+        if (inside := (self.context.space.clip(X) == X).all(1)).any():
+            V[inside] = yield X[inside]
+        return V
 
     def replace_best(self, point: Point, merit: Merit) -> None:
         if held := [m for m in _members(self._algorithm.pop) if POINT_KEY in m.data]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.numerics.highs import run_highs
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ class AxisTable:
         prices = np.eye(m + 1)[0]
         if m and np.isfinite(scaled).all() and np.isfinite(room := -base / self._scale).all():
             one_each = self.axes[works] == np.arange(self.n)[:, None]
-            solution = linprog(
+            solution = run_highs(
+                linprog,
                 np.append(scaled[:, 0], np.full(m, TABLE.elastic)),
                 *(np.hstack([scaled[:, 1:].T, -np.eye(m)]), room[1:]),
                 *(np.hstack([one_each, np.zeros((self.n, m))]), np.ones(self.n)),

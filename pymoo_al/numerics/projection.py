@@ -54,6 +54,7 @@ def project(
     max_distance: float,
     overshoot: float = 0.0,
     overshoot_growth: float = PROJECTION.overshoot,
+    is_near_enough: Callable[[Point], bool] = lambda point: False,
 ) -> Search[Point | None]:
     """A feasible point near an evaluated one, or None. It never looks at the objective.
 
@@ -65,9 +66,10 @@ def project(
         max_distance: It gives up when a constraint is further away than this share of the box.
         overshoot: The share of the violation by which even the first step aims inside.
         overshoot_growth: 0 suits new derivatives at each point: Newton's steps then converge.
+        is_near_enough: Accepts a point that is not quite feasible.
     """
     for attempt in range(attempts):
-        if constraints.violation(point.values) == 0:
+        if constraints.violation(point.values) == 0 or is_near_enough(point):
             return point
         if (region := (yield from linearise(point))) is None:
             return None
@@ -78,4 +80,4 @@ def project(
         depth += (overshoot + overshoot_growth * attempt**2) * worst
         trial = yield from move(point, nearest_step(region.tightened(depth * region.A.any(1))))
         point = point if np.isnan(trial.values[0]) else trial
-    return point if constraints.violation(point.values) == 0 else None
+    return point if constraints.violation(point.values) == 0 or is_near_enough(point) else None

@@ -134,7 +134,7 @@ def test_only_labels_that_all_rows_agree_on_get_an_order():
 def test_what_c_prints_is_discarded(manager, expected):
     script = f"""
 import ctypes
-from pymoo_al.local.discrete.silence import {manager}
+from pymoo_al.numerics.silence import {manager}
 puts = ctypes.CDLL(None).puts
 puts(b"before")
 with {manager}():

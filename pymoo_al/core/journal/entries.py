@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,23 +57,30 @@ def plain_option(option: Any) -> Any:
     return int(number) if number.is_integer() else number
 
 
-def record_entry(journal: Journal, row: int, n_ieq: int) -> Entry:
+def record_entry(journal: Journal, row: int, n_ieq: int, on_loss: Callable[[str], None]) -> Entry:
+    """`on_loss` is told the name of each output that JSON can't hold."""
     f, *rest = plain(journal.values[row])
     entry = {"x": journal.points([row])[0].tolist(), "f": f, "g": rest[:n_ieq], "h": rest[n_ieq:]}
     if (gradients := journal.gradients(row)) is not None:
         entry["gradients"] = plain(gradients)
     outputs = {}
     for name, value in journal.extras.get(row, {}).items():
-        with contextlib.suppress(ValueError, TypeError):  # it is no array
-            if (array := np.asarray(value)).dtype.kind in "biufU":
-                outputs[str(name)] = plain(
-                    array.astype(float) if array.dtype.kind == "f" else array
-                )
+        if (kept := _plain_output(value)) is not None:
+            outputs[str(name)] = kept
+        elif value is not None:
+            on_loss(str(name))
     if outputs:
         entry["outputs"] = dict(sorted(outputs.items()))
     if row in journal.errors:
         entry["error"] = journal.errors[row]
     return entry
+
+
+def _plain_output(value: Any) -> Any:
+    with contextlib.suppress(ValueError, TypeError):  # it is no array
+        if (array := np.asarray(value)).dtype.kind in "biufU":
+            return plain(array.astype(float) if array.dtype.kind == "f" else array)
+    return None
 
 
 def read_record(entry: Entry, header: Entry) -> Record:

@@ -51,6 +51,7 @@ class JournalFile:
         self._length = self._check = self._n_saved = 0
         self._signature: tuple | None = None  # of the file as we left it; None in mid-write
         self._synced_at = 0.0
+        self._lost, self._reported = set[str](), set[str]()  # names of outputs
 
     def save(self) -> dict[str, Any]:
         return {"path": self.path, "seed": self.seed, "run": self._run}
@@ -84,6 +85,7 @@ class JournalFile:
             self._recover(journal)
         elif len(journal) > self._n_saved:
             self._append(self._bodies(journal, range(self._n_saved, len(journal))), len(journal))
+        self._warn_of_lost_outputs()
 
     def close(self) -> None:
         if self._file is not None and not self._file.closed:
@@ -202,7 +204,17 @@ class JournalFile:
                     {"format": FORMAT, "version": VERSION, "seed": self.seed} | self._ours
                 )
         n_ieq = self._ours["n_ieq_constr"]
-        yield from (body_of(record_entry(journal, row, n_ieq)) for row in rows)
+        yield from (body_of(record_entry(journal, row, n_ieq, self._lost.add)) for row in rows)
+
+    def _warn_of_lost_outputs(self) -> None:
+        """Only after the write, since a warning may have been made an error."""
+        for name in sorted(self._lost - self._reported):
+            self._reported.add(name)
+            warnings.warn(
+                f"The journal can't keep the output {name!r}, so a resumed run will lack it. Make "
+                "it a number, text or an array of them.",
+                stacklevel=1,
+            )
 
     def _append(self, bodies: Iterator[str], n_saved: int) -> None:
         file, self._signature = self._file, None

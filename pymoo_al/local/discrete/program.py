@@ -6,7 +6,7 @@ from scipy.sparse import csc_matrix
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.local.discrete.options import OPTIONS
-from pymoo_al.local.discrete.silence import c_output_discarded
+from pymoo_al.numerics.highs import run_highs
 
 
 class Program:
@@ -54,11 +54,11 @@ class Program:
         if not (np.isfinite(entries).all() and np.isfinite(cost).all()):
             return None
         A = csc_matrix((entries, (rows, columns)), shape=(self.n_rows, self.n_columns))
-        with c_output_discarded():
-            return milp(
-                cost,
-                integrality=whole,
-                bounds=Bounds(low, high),
-                constraints=LinearConstraint(A, *np.hstack(self._limits)),
-                options={"node_limit": nodes, "mip_rel_gap": gap},
-            ).x
+        return run_highs(
+            milp,
+            cost,
+            integrality=whole,
+            bounds=Bounds(low, high),
+            constraints=LinearConstraint(A, *np.hstack(self._limits)),
+            options={"node_limit": nodes, "mip_rel_gap": gap},
+        ).x

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pymoo_al.local.sqp.pinched import misses_by_rounding
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.scaling import EPSILON
@@ -59,7 +60,8 @@ def _is_met(state: State, direction: Direction, least: float) -> bool:
 
 def is_feasible(state: State) -> bool:
     """Within the noise, and with the flags left out."""
-    return bool((state.iterate.v[1:] <= CONVERGENCE.noise_slack * state.noise_level[1:]).all())
+    is_within = state.iterate.v[1:] <= CONVERGENCE.noise_slack * state.noise_level[1:]
+    return bool(is_within.all()) or misses_by_rounding(state, state.iterate.point)
 
 
 def is_ascent(state: State, direction: Direction) -> bool:

@@ -1,11 +1,13 @@
 """Small moves from an iterate to the feasible side, with the derivatives that it already has."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
+from pymoo_al.local.sqp.pinched import land, misses_by_rounding
 from pymoo_al.local.sqp.state import State, Trials
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.projection import linearised, project
@@ -39,12 +41,16 @@ def project_iterate(
     def move(point: Point, step: Array) -> Search[Point]:
         return trials.evaluate(state.box.to_unit(point.x) + step)
 
-    return project(
+    point = yield from project(
         *(state.constraints, state.iterate.point, linearise, move),
         attempts=attempts,
         max_distance=max_distance,
         overshoot=overshoot,
+        is_near_enough=partial(misses_by_rounding, state),
     )
+    if point is not None and len(state.pinched) and state.can_win(0.0):
+        point = yield from land(state, trials, point)
+    return point if point and state.constraints.violation(point.values) == 0 else None
 
 
 def is_projection_due(state: State, direction: Direction) -> bool:
@@ -83,6 +89,9 @@ def _region(state: State, point: Point) -> Polyhedron:
     margins = FEASIBILITY.noise_margin * state.noise_level[: len(J)]
     if state.noise:
         region = region.tightened(margins[1:] / row_norms(J[1:]))
+    if len(state.pinched):
+        kept, dropped = state.pinched.T - 1
+        region.lower[kept], region.upper[dropped] = region.upper[kept], np.inf
     cuts = state.bundle.cuts_at(u, point.values)
     rows, gaps, gradients = (part[cuts.rows > 0] for part in cuts)
     if not (len(rows) or hidden):

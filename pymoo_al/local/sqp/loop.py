@@ -19,6 +19,7 @@ from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasi
 from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals, mean_curvature
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LineSearchResult, line_search
+from pymoo_al.local.sqp.pinched import pinched_pairs
 from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.report import log_event, log_iteration, predicted_minimum, progress_report
 from pymoo_al.local.sqp.restoration import is_slow, next_damping
@@ -226,6 +227,7 @@ class SQP:
         return action.status
 
     def _converge(self, direction: Direction, tolerance: float) -> Search[Status | None]:
+        self.state.multipliers = direction.multipliers
         action = yield from self._consult(
             Safeguard.at_convergence, self.trials, direction, tolerance
         )
@@ -267,6 +269,9 @@ class SQP:
         for safeguard in self._parts.safeguards:
             if action := (yield from safeguard.after_jacobian(state, self.trials, was_shortened)):
                 yield from self._apply(action)
+        if state.jacobian.fresh and state.constraints.n_ieq > 1:
+            values = state.iterate.point.values
+            state.pinched = pinched_pairs(values, state.jacobian.matrix, state.constraints.n_ieq)
 
     def _move_to(self, point: Point) -> None:
         state = self.state

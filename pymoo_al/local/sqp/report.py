@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pymoo_al.local.base import Found, PredictedMinimum
 from pymoo_al.local.sqp.line_search import LineSearchResult
+from pymoo_al.local.sqp.pinched import misses_by_rounding
 from pymoo_al.local.sqp.recovery import RECOVERY
 from pymoo_al.local.sqp.state import State, Status, Trials
 from pymoo_al.local.sqp.subproblem import Direction
@@ -60,6 +61,10 @@ def final_report(state: State, trials: Trials, status: Status) -> Found:
     violation, f = trials.best_rank
     slack = REPORT.projection_loss * state.f_scale + REPORT.projection_noise * state.f_noise
     is_minimum = status is Status.CONVERGED and violation == 0 and f <= state.iterate.v[0] + slack
+    if not is_minimum and misses_by_rounding(state, state.iterate.point):
+        # No other scale, and no earlier trial that happened to be feasible, would do better.
+        point = trials.best if violation == 0 and f <= state.iterate.v[0] + slack else None
+        return report._replace(point=point or state.iterate.point, stalled=False, prediction=None)
     return report._replace(stalled=not is_minimum, prediction=None)
 
 

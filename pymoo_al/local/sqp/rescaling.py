@@ -10,6 +10,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import WORST, Rank
 from pymoo_al.core.search import Context, Point, Search
 from pymoo_al.local.base import Found, Monitor
+from pymoo_al.local.sqp.pinched import misses_by_rounding
 from pymoo_al.local.sqp.report import logger
 from pymoo_al.local.sqp.state import State, Status
 from pymoo_al.local.sqp.warm_start import WarmStart
@@ -260,7 +261,7 @@ def _sensitivity(state: State, point: Point, is_iterate: bool = False) -> Sensit
     """An iterate's violation says nothing about the box: its next step is to remove it."""
     constraints, J = state.constraints, state.jacobian.matrix
     noise = state.noise.level(J) if state.noise else np.zeros(len(J))
-    if is_iterate or constraints.violation(point.values) == 0:
+    if is_iterate or constraints.violation(point.values) == 0 or misses_by_rounding(state, point):
         return Sensitivity.of_lagrangian(point.values, constraints.signed(state.multipliers), noise)
     return Sensitivity.of_violation(constraints, point.values, noise)
 

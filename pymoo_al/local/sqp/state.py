@@ -73,6 +73,7 @@ class State:
     noise_level: Array  # (1 + m,): the standard deviation of each of `iterate.v`
     largest_slope: float  # of f, at the starts of this descent and the earlier ones
     flags: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # rows with no slope
+    pinched: Array = field(default_factory=lambda: np.empty((0, 2), dtype=int))  # pairs of rows
     can_violate: Array = field(default_factory=lambda: np.array(False))  # (k - 1,): with no skip
     has_met_skips: bool = False
     clearance: float = 0.0  # share of the box that steps keep inside the constraints

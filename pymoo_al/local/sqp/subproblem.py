@@ -46,6 +46,7 @@ class QuadraticSubproblem:
         low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
         gradient, B, A = J[0] / state.f_scale, B / state.f_scale, J[1:] / norms[1:, None]
         self._margins = np.where(A.any(1), PROJECTION.margin, 0.0)
+        self._pinched = state.pinched - 1
         guess: Array | None = state.constraints.signed(state.multipliers)
         if weight := state.rules.proximal_weight:
             B = B + weight * np.eye(len(u))
@@ -111,6 +112,10 @@ class QuadraticSubproblem:
             low, high = scaled[n_rows:] + self._margins[n_ieq:], upper[n_ieq:]
             middle = (low + high) / 2  # where margins that are wider than a band meet
             lower[n_ieq:n_rows], upper[n_ieq:] = np.minimum(low, middle), np.maximum(high, middle)
+        if len(self._pinched):  # one row of each pair is an equality, and stands for both
+            (kept, dropped), lower = self._pinched.T, lower.copy()
+            lower[kept] = upper[kept] = (room[kept] - room[dropped]) / 2
+            upper[dropped] = np.inf
         if len(self._A) > n_rows:
             of_cuts = (
                 np.append(0.0, upper)[cuts.rows] / self._cut_weights + cuts.gaps / self._cut_scales
@@ -130,6 +135,9 @@ class QuadraticSubproblem:
                 signed
                 + np.bincount(rows, dual[n_rows:][: len(rows)] / self._cut_weights, n_rows + 1)[1:]
             )
+        if len(self._pinched):
+            signed = signed.copy()
+            signed[self._pinched[:, 1]] = -signed[self._pinched[:, 0]]
         signed = signed * self._f_scale / self._row_norms
         one_sided = np.concatenate([signed, -signed[self._constraints.n_ieq :]])
         gaps = np.minimum(step - self._low, self._high - step)
