@@ -7,9 +7,8 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
+from pymoo_al.auglag import preset
 from pymoo_al.auglag.scheduler import Scheduler
-from pymoo_al.auglag.widening import Widening
-from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_instance, check_option, name_of
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
@@ -20,7 +19,6 @@ from pymoo_al.inner.structure import may_keep_structure
 from pymoo_al.lagrangians import PHR, Lagrangian
 from pymoo_al.local import LocalSearch, QuasiNewton
 from pymoo_al.local.limits import check_memory
-from pymoo_al.noisy.search import NoisySearch
 
 
 class AugLag(Driver):
@@ -109,32 +107,8 @@ class AugLag(Driver):
         Inner(self.inner, problem, box).check()
 
     def _search(self, context: Context) -> Search[str]:
-        if not self.noisy:
-            return self._search_exact(context)
-        self._prepare(context)
-        return NoisySearch(context, self._start, self._search_exact).search()
-
-    def _search_exact(self, context: Context) -> Search[str]:
-        """The search that takes each value as it comes."""
-        if self._start is None or not context.space.is_open.any():
-            return self._search_box(context, self._start)
-        return Widening(context, self._start, lambda x: self._search_box(context, x)).search()
-
-    def _search_box(self, context: Context, start: Array | None) -> Search[str]:
-        inner = self._prepare(context)
-        parts = (
-            context,
-            inner,
-            self.lagrangian,
-            None if inner.keeps_structure else self.local_search,
-            start,
-        )
-        return self._scheduler(*parts).search()
-
-    def _prepare(self, context: Context) -> Inner:
-        inner = Inner(self.inner, self.problem, context.space)
-        context.repair, context.batch_size = inner.repair(context.rng), self.batch_size or 1
-        return inner
+        context.batch_size = self.batch_size or 1
+        return preset.search(self, context)
 
 
 def _options_in(x0: Any) -> dict[int, Any]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from pymoo_al.auglag.starts import Start
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context
-from pymoo_al.local.discrete.lattice import Lattice
 
 
 @dataclass(frozen=True)

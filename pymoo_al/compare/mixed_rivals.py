@@ -13,8 +13,8 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 from pymoo_al.compare.meter import constraints_of
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.evaluation import VALUES
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.space import Space
-from pymoo_al.local.discrete.lattice import Lattice
 
 _FAILED = 1e30  # a NaN would win comparisons in both
 # scipy's defaults spend 15 n points on a generation, which few budgets allow for.

@@ -20,13 +20,14 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.display import Progress
 from pymoo_al.core.evaluation import Evaluation
 from pymoo_al.core.feasibility import WORST, Constraints
+from pymoo_al.core.history import History
 from pymoo_al.core.individuals import evaluated_points
 from pymoo_al.core.journal import Batch, keys_of
 from pymoo_al.core.journal.file import JournalFile
 from pymoo_al.core.ledger import LazyPopulation
 from pymoo_al.core.replay import Replay
 from pymoo_al.core.run import Run
-from pymoo_al.core.search import Context, Generation, Interrupted, Search
+from pymoo_al.core.search import Context, Generation, InFlight, Interrupted, Search
 from pymoo_al.core.space import Space
 from pymoo_al.core.verdict import verdict
 
@@ -184,7 +185,7 @@ class Driver(Algorithm):
             np.random.default_rng(self.seed),
             gradients=replay.gradients if self.gradients else lambda x: None,
             evaluate=self._evaluate_now,
-            reported=replay.reported,
+            history=History(ledger.journal, ledger.constraints),
         )
 
     def _evaluate_pending(self) -> None:
@@ -213,7 +214,7 @@ class Driver(Algorithm):
             self.n_iter = run.n_generations + 1
             try:
                 event = replay.peek()
-                if isinstance(event, np.ndarray):
+                if isinstance(event, np.ndarray | InFlight):
                     rows, run.pending = self._look_up(event)
             except Interrupted:
                 self._stop()
@@ -239,9 +240,9 @@ class Driver(Algorithm):
                 self._follow()
                 return
 
-    def _look_up(self, X: Array) -> tuple[list[int], Array | None]:
+    def _look_up(self, request: Array | InFlight) -> tuple[list[int], Array | None]:
         run = self._run_state
-        rows, new = run.look_up(X, self)
+        rows, new = run.look_up(request, self)
         if new is not None and not run.departed:
             run.departed = True
             self._follow(everything=True)

@@ -16,6 +16,13 @@ Rank = tuple[float, float]  # (violation, f): the smaller is the better point
 WORST: Rank = (np.inf, np.inf)
 
 
+def is_gain(new: Rank, old: Rank, least: float, violation_share: float = 0.99) -> bool:
+    """Whether f has fallen by more than `least`, or the violation to below a share of itself."""
+    if new[0] > 0 or old[0] > 0:
+        return new[0] < violation_share * old[0]
+    return new[1] < old[1] - least
+
+
 @dataclass(frozen=True)
 class Constraints:
     """Every method takes one row of values or a stack of them."""

@@ -1,6 +1,5 @@
 """A live search, answered from the journal. It is never copied: a new one is wound forward."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -8,15 +7,19 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints, Rank
+from pymoo_al.core.history import complete_rows
 from pymoo_al.core.journal import Journal, keys_of
-from pymoo_al.core.outputs import is_skipped
-from pymoo_al.core.search import Context, Generation, Interrupted, Point, Search
+from pymoo_al.core.search import Context, Generation, InFlight, Interrupted, Point, Search
 from pymoo_al.core.space import Space
 
 # A search that asks only for known points this long has nothing new to try.
 IDLE_GENERATIONS = 100
 IDLE_REQUESTS = 20_000
 NOTHING_NEW = "there is no new point to try"
+# Requests in a row that pass over rows of the journal. Fewer may only replace lines set aside.
+OTHER_PATH = 5
+
+Event = Array | InFlight | Generation | str
 
 
 class Replay:
@@ -31,10 +34,9 @@ class Replay:
         self.n_events = 0  # requests answered and generations ended
         self.callers_errstate: Any = np.geterr()  # for the problem, when the search calls it
         self.last_rows: list[int] = []
-        self._asked = bytearray()  # by row: a journal from a file also holds rows not asked for
-        self._drawn = Counter[bytes]()  # how often each point has been asked for, in a noisy run
-        self._event: Array | Generation | str | None = None
-        self._reply: Array | None = None
+        self._event: Event | None = None
+        self._reply: Any = None
+        self._n_passing_over = 0
         self._idle_generations = self._idle_requests = 0
         self._is_interrupted = False
         self.context = context_for(self)
@@ -42,7 +44,7 @@ class Replay:
         self._n_points = np.inf if journal.repeats else self._space.n_points() - journal.n_free
         if n_known:
             self._tell_known(n_known)
-        self._search = search_for(self.context)
+        self._search: Any = search_for(self.context)
 
     def _tell_known(self, n_known: int) -> None:
         """The journal's first rows count as asked for before the search begins."""
@@ -53,7 +55,7 @@ class Replay:
         context.known, self.last_rows = (X[inside], V[inside]), []
         context.spent -= self.journal.n_free
 
-    def peek(self) -> Array | Generation | str:
+    def peek(self) -> Event:
         """The points wanted next, the end of a generation, or why the search is over."""
         if self._is_interrupted:
             raise Interrupted
@@ -66,7 +68,7 @@ class Replay:
             except Interrupted:
                 self._is_interrupted = True  # which has ended the generator
                 raise
-            if isinstance(self._event, np.ndarray) and self._exhausted():
+            if isinstance(self._event, np.ndarray | InFlight) and self._exhausted():
                 self._event = NOTHING_NEW
         return self._event
 
@@ -79,17 +81,22 @@ class Replay:
 
     def rows_for(self, keys: list[bytes]) -> list[int]:
         """The rows of the journal that answer a request, and -1 where it has none."""
-        journal = self.journal
-        return journal.find_draws(keys, self._drawn) if journal.repeats else journal.find(keys)
+        journal, drawn = self.journal, self.context.history.n_draws
+        return journal.find_draws(keys, drawn) if journal.repeats else journal.find(keys)
 
     def answer(self, rows: list[int]) -> None:
-        self._reply, self._event = self.values(self._event, rows), None
-        self.n_events += 1
+        """Of points in flight, the one that the journal got first, as the original run did."""
+        if isinstance(event := self._event, InFlight):
+            self._reply = first = rows.index(min(row for row in rows if row >= 0))
+            self.values(event.X[first : first + 1], [rows[first]])
+        else:
+            self._reply = self.values(event, rows)
+        self._event, self.n_events = None, self.n_events + 1
 
     def end_generation(self) -> None:
         self._reply = self._event = None
         self.n_events += 1
-        self._idle_generations += 1
+        self._idle_generations += self._idle_requests > 0
 
     def wind_to(self, n_events: int) -> None:
         """As far as the journal's path goes: another release or processor may take another."""
@@ -103,43 +110,56 @@ class Replay:
                 return
             if isinstance(event, Generation):
                 self.end_generation()
-            elif isinstance(event, str) or -1 in (rows := self.rows_for(keys_of(event))):
+            elif isinstance(event, str):
                 return
-            else:
+            elif is_answered(event, rows := self.rows_for(keys_of(points_of(event)))):
                 self.answer(rows)
+            else:
+                return
 
     def values(self, X: Any, rows: list[int]) -> Array:
         """The values that a search sees, and the bookkeeping of its context."""
-        context, asked = self.context, self._asked
-        V = self.journal.values.take(rows, axis=0)
-        if np.count_nonzero(finite := np.isfinite(V)) < V.size:
-            V[~finite.all(1)] = np.nan
-        asked.extend(bytes(len(self.journal) - len(asked)))
-        if self.journal.repeats:
-            self._drawn.update(keys_of(X))
-        spent = context.spent
-        for row in rows:
-            context.spent += not asked[row]
-            asked[row] = True
+        V = complete_rows(self.journal.values.take(rows, axis=0))
         self._idle_requests += 1
-        if context.spent > spent:
+        if self._note(X, V, rows):
             self._idle_generations = self._idle_requests = 0
             self.last_rows = rows
-            if better := improvement(self._space, context.constraints, X, V, context.best_rank):
-                row, context.best_rank = better
-                context.best = Point(X[row].copy(), V[row].copy())
+            self._inherit(min(rows))
         return V
 
-    def reported(self, X: Array) -> Array:
-        rows = self.last_rows if self.journal.repeats else self.journal.find(keys_of(X))
-        V = self.journal.values[rows]
-        usable = np.isfinite(V).all(1) | is_skipped(self.context.constraints, V)
-        return np.where(np.isfinite(V) & usable[:, None], V, np.nan)
+    def _note(self, X: Array, V: Array, rows: list[int]) -> bool:
+        """Whether any of the rows is new to the search."""
+        context = self.context
+        if not (n_new := context.history.add(rows)):
+            return False
+        context.spent += n_new
+        if better := improvement(self._space, context.constraints, X, V, context.best_rank):
+            row, context.best_rank = better
+            context.best = Point(X[row].copy(), V[row].copy())
+        return True
+
+    def _inherit(self, row: int) -> None:
+        """A search that keeps passing over rows has left the path that made them, as with another
+        seed or release. It is then told of them, and again so at that point when it is resumed."""
+        history = self.context.history
+        self._n_passing_over = (self._n_passing_over + 1) * history.has_gap_before(row)
+        if self._n_passing_over >= OTHER_PATH:
+            rows = history.unseen_before(row)
+            self._note(self.journal.points(rows), complete_rows(self.journal.values[rows]), rows)
 
     def gradients(self, x: Array) -> Array | None:
         if not self.journal.has_gradients:
             return None
         return self.journal.gradients(self.journal.find(keys_of(x[None]))[0])
+
+
+def points_of(request: Array | InFlight) -> Array:
+    return request.X if isinstance(request, InFlight) else request
+
+
+def is_answered(request: Array | InFlight, rows: list[int]) -> bool:
+    """A search waits for all of a batch, but only for one of the points in flight."""
+    return max(rows) >= 0 if isinstance(request, InFlight) else -1 not in rows
 
 
 def improvement(

@@ -16,9 +16,9 @@ from pymoo_al.core.journal import Batch, keys_of
 from pymoo_al.core.journal.file import JournalFile
 from pymoo_al.core.journal.header import describe
 from pymoo_al.core.ledger import Ledger
-from pymoo_al.core.replay import Replay
+from pymoo_al.core.replay import Replay, is_answered, points_of
 from pymoo_al.core.request import Request, is_death
-from pymoo_al.core.search import Interrupted
+from pymoo_al.core.search import InFlight, Interrupted
 
 _POSITION = (
     "n_known", "n_events", "n_generations", "n_eval", "n_eval_reported", "n_archived", "departed",
@@ -114,12 +114,12 @@ class Run:
         with contextlib.suppress(OSError, RuntimeError):
             self.close_file()
 
-    def look_up(self, X: Array, algorithm: Any) -> tuple[list[int], Array | None]:
+    def look_up(self, request: Array | InFlight, algorithm: Any) -> tuple[list[int], Array | None]:
         """The journal's rows, and the new points as far as the limits allow."""
         assert self.replay is not None
-        keys = keys_of(X)
+        keys = keys_of(X := points_of(request))
         rows = self.replay.rows_for(keys)
-        if -1 not in rows:
+        if is_answered(request, rows):
             # A file from a longer run must not take this one beyond its budget.
             if self.replay.context.spent > stopping.max_evaluations(algorithm.termination):
                 raise Interrupted

@@ -5,8 +5,8 @@ values (f, g..., h...) for each; the row of a failed or skipped point is all NaN
 evaluated before cost nothing. It yields a `Generation` to end one, and may return a sentence that
 says why it ended. The driver may drop it at any yield, when the budget is spent.
 
-In a noisy run every point that is yielded is a new draw, and costs an evaluation. `reported` then
-serves only the latest request.
+In a noisy run every point that is yielded is a new draw, and costs an evaluation. A search with
+workers yields `InFlight` instead of points.
 
 A search may depend only on its settings, its `Context` and the values it is sent. That is what
 lets a copy, or a restarted script, rebuild it by replay.
@@ -20,7 +20,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import WORST, Constraints, Rank
+from pymoo_al.core.history import History
+from pymoo_al.core.journal import Journal
 from pymoo_al.core.space import Space
+from pymoo_al.core.traits import Traits
 
 Outcome = TypeVar("Outcome")
 
@@ -52,7 +55,21 @@ class Generation(NamedTuple):
     settled: float = 0.0  # at 1, more search is unlikely to pay and the default stop ends the run
 
 
-Search = Generator[Array | Generation, Any, Outcome]
+class InFlight(NamedTuple):
+    """All the points that workers are to be busy with, the oldest first. The reply is the index of
+    the first to finish, whose values are then in the history."""
+
+    X: Array
+
+
+class Draws(NamedTuple):
+    """Within the portfolio, points that are to be evaluated even if they have been before. The
+    reply has their values as reported."""
+
+    X: Array
+
+
+Search = Generator[Array | Generation | InFlight | Draws, Any, Outcome]
 Merit = Callable[[Array], Array]  # rows of values to one number each, inf for a failed point
 
 
@@ -72,9 +89,13 @@ class Context:
     gradients: Callable[[Array], Array | None]
     # Values at once, for a search that is called back by other code and so cannot yield.
     evaluate: Callable[[Array], Array]
+    history: History = None  # type: ignore[assignment]
     repair: Callable[[Array], Array] | None = None
     batch_size: int = 1  # points that can be evaluated at once
+    is_asynchronous: bool = False  # whether each of them comes back by itself
     spent: int = 0  # different points asked for so far
+    spent_by_others: int = 0  # of those, by tasks other than the one that is running
+    work: float = 0.0  # a search's own computing so far, in evaluations of a cheap problem
     best: Point | None = None  # the best of them, unless all failed
     best_rank: Rank = WORST
     trace: list[dict[str, Any]] = field(default_factory=list)
@@ -82,9 +103,6 @@ class Context:
     jacobian: tuple[Array, ...] | None = None
     # The latest record of each local search that is under way, for a run that is cut short.
     unfinished: dict[int, dict[str, Any]] = field(default_factory=dict)
-    # For points (k, n_var) that have been sent: their rows (k, n_values) as the problem gave them.
-    # A skipped point has NaN only where an output is missing; a failed one is all NaN.
-    reported: Callable[[Array], Array] = None  # type: ignore[assignment]
     # The evaluated points in the box that are there from the start: the user's `sampling`, and a
     # journal's records from other bounds. X (k, n_var), and V (k, n_values) as a search is sent it.
     # `best` counts them, and asking for them is free.
@@ -94,14 +112,24 @@ class Context:
 
     def __post_init__(self) -> None:
         n_values = self.constraints.n_values
-        if self.reported is None:
-            self.reported = lambda X: np.full((len(X), n_values), np.nan)
+        if self.history is None:
+            self.history = History(Journal(self.space.n_var, n_values), self.constraints)
+        self.traits = Traits(self.history, self.constraints)
         self.known = self.known or (np.empty((0, self.space.n_var)), np.empty((0, n_values)))
 
-    def admit(self, X: Array) -> Array:
+    @property
+    def cost(self) -> int:
+        """The evaluations of the running task. Only its differences have a meaning."""
+        return self.spent - self.spent_by_others
+
+    def reported(self, X: Array) -> Array:
+        """The rows (k, n_values) of points that have been sent, with what skipped ones gave."""
+        return self.history.reported(X)
+
+    def admit(self, X: Array, space: Space | None = None) -> Array:
         """The points as the problem may see them: inside the box, and repaired."""
-        X = self.space.clip(X)
-        return X if self.repair is None else self.space.clip(self.repair(X))
+        clip = (space or self.space).clip
+        return clip(X) if self.repair is None else clip(self.repair(clip(X)))
 
     def record(self, values: Array, penalty: float, multipliers: Array, **more: Any) -> None:
         """Add an outer iterate to the trace, with one multiplier for each g and h."""
@@ -140,7 +168,7 @@ def relayed(search: Search[Outcome], answer: Callable[[Array, Array], Array]) ->
     try:
         while True:
             request = search.send(reply)
-            assert not isinstance(request, Generation)
+            assert isinstance(request, np.ndarray)
             reply = answer(request, (yield request))
     except StopIteration as stop:
         return stop.value
@@ -152,7 +180,7 @@ def run_blocking(context: Context, search: Search[Outcome]) -> Outcome:
     try:
         while True:
             request = search.send(values)
-            assert not isinstance(request, Generation)
+            assert isinstance(request, np.ndarray)
             values = context.evaluate(request)
     except StopIteration as stop:
         return stop.value

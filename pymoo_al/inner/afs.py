@@ -8,9 +8,9 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_number
 from pymoo_al.core.space import Space
+from pymoo_al.inner import published_fish
 from pymoo_al.inner.mechanism import Mechanism, into_box
 from pymoo_al.inner.swarm import SwarmAlgorithm
-from pymoo_al.papers import fish_mechanism
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class AFSConstants:
 CONSTANTS = AFSConstants()
 
 
-class AdaptiveFish(fish_mechanism.FourBehaviours):
+class AdaptiveFish(published_fish.FourBehaviours):
     """The four published behaviours, with a radius and moves that follow the school's shape."""
 
     def _radius(self, distances: Array) -> float:
@@ -80,10 +80,10 @@ class AFS(SwarmAlgorithm):
     @classmethod
     def paper(
         cls,
-        pop_size: int | None = fish_mechanism.CONSTANTS.size,
+        pop_size: int | None = published_fish.CONSTANTS.size,
         *,
-        visual: float = fish_mechanism.CONSTANTS.visual,
-        crowding: float = fish_mechanism.CONSTANTS.crowding,
+        visual: float = published_fish.CONSTANTS.visual,
+        crowding: float = published_fish.CONSTANTS.crowding,
         **keywords: Any,
     ) -> "AFS":
         """Algorithm 2 of Rocha, Costa and Fernandes: a directed move goes straight at its target.
@@ -114,7 +114,7 @@ class PublishedAFS(AFS):
     def _mechanism(
         self, rng: np.random.Generator, space: Space, n_eq: int, variant: int
     ) -> Mechanism:
-        return fish_mechanism.PublishedFish(rng, self.visual, self.crowding)
+        return published_fish.PublishedFish(rng, self.visual, self.crowding)
 
     def _size(self, n_var: int) -> int:
-        return fish_mechanism.CONSTANTS.size
+        return published_fish.CONSTANTS.size

@@ -7,10 +7,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.space import Space
+from pymoo_al.inner import published_em
 from pymoo_al.inner.encoding import Encoding
 from pymoo_al.inner.mechanism import Mechanism, into_box
 from pymoo_al.inner.swarm import SwarmAlgorithm
-from pymoo_al.papers import em_mechanism
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ class PublishedEM(EM):
     ) -> Mechanism:
         # A one-hot coordinate has no units, so with labels the distances are those of the unit box.
         has_units = Encoding(space).n_coordinates == space.n_var
-        return em_mechanism.AllPairs(rng, space.width if has_units else np.ones(1))
+        return published_em.AllPairs(rng, space.width if has_units else np.ones(1))
 
     def _size(self, n_var: int) -> int:
-        return em_mechanism.population_size(n_var)
+        return published_em.population_size(n_var)

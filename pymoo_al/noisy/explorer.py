@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.history import History
 from pymoo_al.core.journal import Batch, Journal, keys_of
 from pymoo_al.core.replay import Replay
 from pymoo_al.core.search import Context, Generation, Search
@@ -28,7 +29,10 @@ class Explorer:
         journal.n_free = len(journal)
         parts = (context.space, context.constraints, rng, context.gradients, context.evaluate)
         self._replay = Replay(
-            journal, len(journal), lambda r: Context(*parts, reported=r.reported), search_for
+            journal,
+            len(journal),
+            lambda r: Context(*parts, history=History(journal, parts[1])),
+            search_for,
         )
         self.context = self._replay.context
         self.ended: str | None = None

@@ -1,5 +1,5 @@
 """Rocha and Fernandes, "Electromagnetism-like Augmented Lagrangian Algorithm for Global
-Optimization". Line numbers are those of Algorithm 2.1, and `em_mechanism.py` has section 3.
+Optimization". Line numbers are those of Algorithm 2.1, and `inner/published_em.py` has section 3.
 """
 
 from dataclasses import dataclass

@@ -1,5 +1,5 @@
 """Rocha, Costa and Fernandes, "On a Hyperbolic Augmented Lagrangian Artificial Fish Swarm Based
-Method". Line numbers are those of Algorithm 1, and `fish_mechanism.py` has section 2.1.
+Method". Line numbers are those of Algorithm 1, and `inner/published_fish.py` has section 2.1.
 """
 
 from dataclasses import dataclass

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from pymoo.core.variable import Choice, Integer
 
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, run_blocking
 from pymoo_al.core.space import Space
 from pymoo_al.local.discrete.cuts import Cuts
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.milp import milp_step
 from pymoo_al.local.discrete.moves import Moves

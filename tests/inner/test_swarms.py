@@ -8,7 +8,7 @@ from pymoo.problems import get_problem
 
 from pymoo_al import AFS, EM, AFSAugLag, EMAugLag
 from pymoo_al.inner import afs, em
-from pymoo_al.papers import fish_mechanism as fish
+from pymoo_al.inner import published_fish as fish
 
 
 @pytest.mark.parametrize("kind", [EM, AFS])

@@ -15,9 +15,9 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.optimize import minimize
 
 from pymoo_al import AFS, EM, AFSAugLag, AugLag, EMAugLag
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.noisy.window import unordered
 
 

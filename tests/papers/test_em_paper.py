@@ -5,7 +5,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from pymoo_al import EM, AugLag, EMAugLag, HookeJeeves, RandomLine
-from pymoo_al.papers.em_mechanism import AllPairs, charges, forces
+from pymoo_al.inner.published_em import AllPairs, charges, forces
 
 
 @pytest.mark.parametrize(("search", "tolerance"), [(HookeJeeves(), 1e-4), (RandomLine(), 1e-2)])

@@ -5,8 +5,8 @@ from pymoo.optimize import minimize
 
 from pymoo_al import AFS, AFSAugLag, AugLag
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.inner.published_fish import CHASING, RANDOM, PublishedFish
 from pymoo_al.papers.fish import PublishedHyperbolic
-from pymoo_al.papers.fish_mechanism import CHASING, RANDOM, PublishedFish
 from pymoo_al.problems import get_problem
 
 

@@ -41,6 +41,8 @@ class Journal:
         self._keys: list[bytes] = []  # a key is the point's own bytes, so X is not stored twice
         self._rows: dict[bytes, int] = {}
         self._draws: dict[bytes, list[int]] = {}  # all rows of a point, if there are repeats
+        self.differing: set[int] = set()  # the rows that differ from their point's last draw
+        self.n_agreeing = 0  # and how many have worked, and agree with it
         self._values = np.zeros((0, n_values))
         # Jacobians are mostly zeros, and a flow stores one at every point: a bit mask and the rest.
         self._gradients: dict[int, tuple[bytes, bytes]] = {}
@@ -76,6 +78,9 @@ class Journal:
     @property
     def values(self) -> Array:
         return self._values[: self._size]
+
+    def key(self, row: int) -> bytes:
+        return self._keys[row]
 
     def points(self, rows: Sequence[int]) -> Array:
         data = b"".join([self._keys[row] for row in rows])
@@ -141,15 +146,32 @@ class Journal:
         self._rows.update(zip(keys, rows))
         if self.repeats:
             for key, row in zip(keys, rows):
-                self._draws.setdefault(key, []).append(row)
-                self._rows[key] = self._draws[key][0]
+                (draws := self._draws.setdefault(key, [])).append(row)
+                self._rows[key] = draws[0]
+                if len(draws) > 1:
+                    last, new = self._values[draws[-2:]]
+                    is_given = np.isfinite(last) & np.isfinite(new)
+                    if (last != new)[is_given].any():
+                        self.differing.add(row)
+                    else:
+                        self.n_agreeing += bool(is_given.all())
+
+    def repeated(self) -> list[list[int]]:
+        """The rows of each point that has several."""
+        self._own()
+        return [rows for rows in self._draws.values() if len(rows) > 1]
+
+    def agrees_with_itself(self) -> bool:
+        """Whether there are repeats, and all have given the same values."""
+        self._own()
+        return self.n_agreeing > 0 and not self.differing
 
     def _own(self) -> None:
         """Drop the rows of the run that this was copied from, or of an `add` cut off by Ctrl-C."""
         if self._borrowed or len(self._keys) != self._size:
             size, self._borrowed = self._size, True
             self._keys, self._values = self._keys[:size], self._values[:size].copy()
-            self._rows, self._draws = {}, {}
+            self._rows, self._draws, self.differing, self.n_agreeing = {}, {}, set(), 0
             self._index(self._keys, range(size))
             self._gradients = {row: J for row, J in self._gradients.items() if row < size}
             self.extras = {row: out for row, out in self.extras.items() if row < size}

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, Searcher
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.options import OPTIONS
 
 

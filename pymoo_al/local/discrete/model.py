@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Point
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.profiles import Curve, Profile
 

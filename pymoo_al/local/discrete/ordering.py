@@ -6,8 +6,8 @@ Labels cost one evaluation each at every measurement, and sizes two in all.
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, Search
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.options import OPTIONS
 
 

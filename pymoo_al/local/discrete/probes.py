@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, Search
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.profiles import Profile, Table, parabola, with_hyperbolas

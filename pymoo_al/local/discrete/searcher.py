@@ -3,18 +3,18 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Merit, Point, Search
+from pymoo_al.core.sweep import Sweep
 from pymoo_al.local.base import Found, LocalSearch, Monitor, Searcher
 from pymoo_al.local.discrete.completion import Completion
 from pymoo_al.local.discrete.descent import Descent
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.ordering import ordered_by_effect
 from pymoo_al.local.discrete.region import Region
 from pymoo_al.local.discrete.skipped_starts import SkippedStarts
-from pymoo_al.local.discrete.sweep import Sweep
 
 
 class DiscreteSearcher(Searcher):

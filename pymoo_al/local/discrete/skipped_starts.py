@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, Search, relayed
-from pymoo_al.local.discrete.lattice import Lattice
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.nearest import step_to_nearest

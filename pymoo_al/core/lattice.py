@@ -21,7 +21,7 @@ class Lattice:
         self.top = space.width[self.columns]  # the highest level
         self.labelled = np.zeros(self.n, dtype=bool)  # a Choice that has no order
         self.sizes: dict[int, Array] = {}  # the ascending values of each Choice of numbers
-        self._options: dict[int, Array] = {}  # and the index of the option at each level
+        self.options: dict[int, Array] = {}  # and the index of the option at each level
         kinds = list(space.variables.values()) if space.variables else None
         for j, column in enumerate(self.columns):
             if kinds and isinstance(kinds[column], Choice) and self.top[j] > 1:
@@ -29,8 +29,8 @@ class Lattice:
                 if numbers is None:
                     self.labelled[j] = True
                 else:
-                    self.sizes[j], self._options[j] = np.sort(numbers), np.argsort(numbers)
-        self._ranks = {j: np.argsort(options) for j, options in self._options.items()}
+                    self.sizes[j], self.options[j] = np.sort(numbers), np.argsort(numbers)
+        self._ranks = {j: np.argsort(options) for j, options in self.options.items()}
 
     def levels(self, X: Array) -> Array:
         """The assignments of points: (..., n_var) to (..., n)."""
@@ -43,7 +43,7 @@ class Lattice:
         """Copies of x with other assignments: (k, n) to (k, n_var)."""
         X = np.tile(x, (len(levels), 1))
         X[:, self.columns] = levels + self._low
-        for j, options in self._options.items():
+        for j, options in self.options.items():
             X[:, self.columns[j]] = options[levels[:, j].astype(int)]
         return X
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Search
-from pymoo_al.local.discrete.lattice import Lattice
 
 GOLDEN = (618_033_989, 10**9)  # a stride of this share of the points spreads them evenly
 
