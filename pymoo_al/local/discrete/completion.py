@@ -15,7 +15,6 @@ class Completion:
     def __init__(self, context: Context, lattice: Lattice, continuous: Searcher) -> None:
         self.context, self.lattice, self.continuous = context, lattice, continuous
         self.has_reals = context.space.n_points() == np.inf
-        self.work = 0.0
         self._known: dict[bytes, Found] = {}
         self._requests: Counter[bytes] = Counter()
 
@@ -49,7 +48,7 @@ class Completion:
             return known
         if found.prediction and not _is_beaten(found, cutoff):
             found = found._replace(point=reports[0].point)  # the iterate may be just infeasible
-        self.work += found.work
+        context.work += found.work
         rank = context.constraints.rank
         if not known or known.prediction or rank(found.point.values) < rank(known.point.values):
             self._known[key] = found

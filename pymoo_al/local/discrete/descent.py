@@ -86,6 +86,7 @@ class Descent:
     def _solve(self, subproblem: Subproblem) -> Array | None:
         """By a MILP if there are reals or equalities, or if the model may be exact."""
         self.n_subproblems += 1
+        self.context.work += OPTIONS.work
         is_exact = not (self.measurement.structure.mispredicted.any() or self.lattice.sizes)
         if self.completion.has_reals or self.context.constraints.n_eq or is_exact:
             return milp_step(subproblem, self._tried)

@@ -11,7 +11,6 @@ from pymoo_al.local.discrete.completion import Completion
 from pymoo_al.local.discrete.descent import Descent
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.model import Model
-from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.ordering import ordered_by_effect
 from pymoo_al.local.discrete.region import Region
 from pymoo_al.local.discrete.skipped_starts import SkippedStarts
@@ -39,7 +38,7 @@ class DiscreteSearcher(Searcher):
         context, completion = self.context, self._completion
         if not self._declared.n:
             return (yield from self._continuous.search(x, merit, radius, monitor))
-        spent, work, held = context.spent, completion.work, self._held(x, radius)
+        cost, held = context.cost, self._held(x, radius)
         start, found, n_subproblems = Point(x, (yield x[None])[0]), None, 0
         if np.isnan(start.values[0]):
             start = yield from self._skipped.lead(start, held, self._model)
@@ -49,11 +48,11 @@ class DiscreteSearcher(Searcher):
             found = descent.found._replace(
                 prediction=None,
                 stalled=descent.found.stalled or descent.rank[0] > 0 or not descent.settled,
-                work=completion.work - work + OPTIONS.work * n_subproblems,
+                work=0.0,  # `context.work` has it
             )
         if not completion.has_reals:
             # Descents through known points cost time and find nothing, so new points are due.
-            yield from self._sweep.evaluate(x, 1 + n_subproblems - (context.spent - spent))
+            yield from self._sweep.evaluate(x, 1 + n_subproblems - (context.cost - cost))
         return found
 
     def _held(self, x: Array, radius: float) -> Array:
