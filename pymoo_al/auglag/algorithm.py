@@ -9,10 +9,11 @@ from pymoo.core.algorithm import Algorithm
 
 from pymoo_al.auglag import preset
 from pymoo_al.auglag.scheduler import Scheduler
-from pymoo_al.core.checks import check_count, check_instance, check_option, name_of
+from pymoo_al.core.checks import check_count, check_instance, check_number, check_option, name_of
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
 from pymoo_al.core.space import Space
+from pymoo_al.core.workers.checks import check_no_runner, check_workers
 from pymoo_al.inner.adapter import Inner
 from pymoo_al.inner.operators import sampling_of
 from pymoo_al.inner.structure import may_keep_structure
@@ -32,7 +33,15 @@ class AugLag(Driver):
         x0: A point to start from; a dict for a problem with `vars=`. With it, bounds may be
             missing or infinite.
         batch_size: The number of points that can be evaluated at once. Each batch is filled up to
-            it. None spends the fewest evaluations instead.
+            it, and the seed alone fixes the run. None spends the fewest evaluations instead.
+        workers: The number of points to evaluate at once, in processes of this machine. A new one
+            is handed out as soon as any comes back, so the run depends on their order. By ask and
+            tell it starts no process, and is the most points in flight. Not with `batch_size`.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`, in place of those processes.
+            It needs `workers`. It is never shut down; copies share it, and a pickle leaves it out.
+        timeout: The seconds that one evaluation may take. It is then stopped with every process
+            that it started, and is a failed point. Evaluations run in processes of this machine,
+            also with `batch_size` or alone.
         noisy: Whether the problem gives other values each time. Points are then repeated, `F`,
             `G` and `H` are means with the standard errors `F_se`, `G_se` and `H_se`, and `success`
             means that `X` is feasible with 95 % confidence.
@@ -55,6 +64,9 @@ class AugLag(Driver):
         local_search: LocalSearch | None = QuasiNewton(),
         x0: Any = None,
         batch_size: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        timeout: float | None = None,
         noisy: bool = False,
         eq_tol: float = 1e-4,
         gradients: bool = True,
@@ -79,6 +91,10 @@ class AugLag(Driver):
         self.inner, self.lagrangian = copy.deepcopy(inner), lagrangian
         self.local_search, self.x0 = local_search, copy.deepcopy(x0, _options_in(x0))
         self.batch_size = None if batch_size is None else check_count("batch_size", batch_size)
+        self.workers = None if workers is None else check_count("workers", workers)
+        self.timeout = None if timeout is None else check_number("timeout", timeout)
+        self.executor = executor
+        check_workers(self)
         self.noisy = check_option("noisy", noisy, (True, False))
 
     def __deepcopy__(self, memo: dict) -> Driver:
@@ -101,13 +117,15 @@ class AugLag(Driver):
         return sampling_of(self.inner)
 
     def _setup(self, problem: Any, **keywords: Any) -> None:
+        check_no_runner(self, problem)
         space = Space(problem, self._needs_bounds())
         box = space if self._start is None else space.around(self._start)
         check_memory(self.local_search, box, problem.n_ieq_constr + problem.n_eq_constr)
         Inner(self.inner, problem, box).check()
 
     def _search(self, context: Context) -> Search[str]:
-        context.batch_size = self.batch_size or 1
+        context.batch_size = self.workers or self.batch_size or 1
+        context.is_asynchronous = self.workers is not None
         return preset.search(self, context)
 
 

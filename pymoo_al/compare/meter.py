@@ -12,6 +12,7 @@ from pymoo_al.core.evaluation import GRADIENTS, VALUES
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.guards import with_runner
 from pymoo_al.core.space import Space
+from pymoo_al.core.workers.returned import Observer
 
 _DERIVATIVES = (*GRADIENTS, "ddF", "ddG", "ddH")
 _MIRRORED = (
@@ -52,7 +53,7 @@ class Tally:
             self.improvements.append([self.spent, f])
 
 
-class Meter(Problem):
+class Meter(Observer):
     """Stands in for a problem, which it never copies: a copy would lose its pool of workers."""
 
     def __init__(self, problem: Problem, tally: Tally, gradients: bool) -> None:

@@ -1,5 +1,6 @@
 """The pymoo `Algorithm` that runs a search: budget, generations, ask and tell, copies, result."""
 
+import contextlib
 import copy
 import os
 import secrets
@@ -30,6 +31,7 @@ from pymoo_al.core.run import Run
 from pymoo_al.core.search import Context, Generation, InFlight, Interrupted, Search
 from pymoo_al.core.space import Space
 from pymoo_al.core.verdict import verdict
+from pymoo_al.core.workers.dispatcher import Dispatcher
 
 _POPULATIONS = ("pop", "opt", "off")
 
@@ -41,6 +43,11 @@ class Driver(Algorithm):
     _calls_problem = False  # whether the search uses `Context.evaluate`
     _shared: tuple[str, ...] = ()  # settings that copies may share
     noisy = False  # whether each request is a new draw, and the answer is the search's estimate
+    # See `AugLag` for these. Any of them but `batch_size` moves the evaluations to workers.
+    batch_size: int | None = None
+    workers: int | None = None
+    timeout: float | None = None
+    executor: Any = pickling.LeftOut()
     seed: Any
     termination: Any
     callback: Any
@@ -114,25 +121,33 @@ class Driver(Algorithm):
         # What is known already can finish the run, which a loop must learn before it asks.
         if len(run.ledger.journal) and not (self.is_initialized or self._calls_problem or run.busy):
             self._step(self._proceed)
-        return run.ended is None and super().has_next()
+        return run.awaits_points(self) or (run.ended is None and super().has_next())
 
     def next(self) -> None:
-        """Evaluate one batch."""
-        self._step(self._evaluate_pending)
+        """Evaluate one batch, or with `workers` wait for the next point that comes back."""
+        has_pool = self.workers or self.timeout
+        self._step(self._evaluate_on_workers if has_pool else self._evaluate_pending)
 
     def infill(self) -> Population:
-        """The points to evaluate next. It is empty once the budget is spent."""
+        """The points to evaluate next, perhaps none. With `workers`, each is given only once."""
         if self._calls_problem:
             raise RuntimeError(
                 f"{type(self).__name__} can't run by ask and tell, because its integrator calls "
                 "the problem itself. Use minimize(), or next()."
             )
+        if self.timeout is not None:
+            raise ValueError(
+                "timeout can't be enforced by ask and tell, where you run the evaluations. Leave "
+                "it out, and tell a point that takes too long as NaN."
+            )
+        run = self._started()
+        if run.dispatcher is not None:  # after `next`, whose points would never be told
+            self._step(run.dismiss_workers, True)
         self._step(self._proceed)
-        run = self._run_state
-        if run.pending is None:
+        if (X := run.ask(self)) is None or not len(X):
             return Population.empty()
         self.evaluator.evaluate_values_of = run.evaluation.wanted
-        infills = Population.new(X=run.ledger.space.decode(run.pending))
+        infills = Population.new(X=run.ledger.space.decode(X))
         return infills.set(n_gen=self.n_iter, n_iter=self.n_iter)
 
     def advance(self, infills: Any = None, **kwargs: Any) -> Any:
@@ -142,7 +157,10 @@ class Driver(Algorithm):
         infills = Population(infills) if isinstance(infills, Individual | list) else infills
         if len(infills):
             run = self._started()
-            self._step(self._take_told, run.evaluation.read_told(infills, run.pending, self.noisy))
+            if self.workers and run.replay is None:  # after a restart, `ask` need not come first
+                self._step(self._proceed)
+            run.check_told(X := run.ledger.space.encode(infills.get("X")))
+            self._step(self._take_told, run.evaluation.read_told(X, infills))
         return self.opt if self.has_next() else self.result()
 
     def _started(self) -> Run:
@@ -159,11 +177,11 @@ class Driver(Algorithm):
             if run.replay is None:
                 self._revive()
             action(*arguments)
-        except BaseException:
-            try:
-                self._follow(everything=True)
-            finally:
-                run.abandon_search()
+        except BaseException as error:
+            with contextlib.ExitStack() as afterwards:
+                afterwards.callback(run.abandon_search)
+                afterwards.callback(self._follow, everything=True)
+                run.dismiss_workers(wait=isinstance(error, Exception))  # Ctrl-C does not wait
             raise
         finally:
             run.busy = False
@@ -196,10 +214,26 @@ class Driver(Algorithm):
             self._pay(run.pending)
             self._proceed()
 
+    def _evaluate_on_workers(self) -> None:
+        run = self._run_state
+        self._proceed()
+        if run.pending is None and not run.awaits_points(self):
+            return
+        run.dispatcher = run.dispatcher or Dispatcher(run, self)
+        start, is_in_time = len(run.ledger.journal), run.dispatcher.step()
+        self.off = range(start, len(run.ledger.journal))
+        if not is_in_time:
+            run.dismiss_workers()
+            run.flights.due.clear()
+        if is_in_time or len(run.ledger.journal):
+            self._proceed()
+        else:
+            self._stop()
+
     def _take_told(self, batch: Batch) -> None:
         run = self._run_state
         start = len(run.ledger.journal)
-        run.keep(batch, self)
+        run.tell(batch, self)
         self.off = range(start, len(run.ledger.journal))
         self._proceed()
 
@@ -210,6 +244,9 @@ class Driver(Algorithm):
         assert replay is not None
         if not self.is_initialized:
             self.start_time, self.is_initialized = time.time(), True
+        if self.workers and self.termination.has_terminated():  # with points still in flight
+            self._finish()
+            return
         while run.ended is None:
             self.n_iter = run.n_generations + 1
             try:
@@ -317,8 +354,9 @@ class Driver(Algorithm):
 
     def _finish(self) -> None:
         self._follow(everything=True)
-        self._run_state.close_file()
-        self.finalize()
+        if not self._run_state.awaits_points(self):
+            self._run_state.finish()
+            self.finalize()
 
     def result(self) -> Result:
         """pymoo's result, with `success`, `message`, the multipliers and the `trace`."""

@@ -1,6 +1,5 @@
 """The one place that calls the user's problem, and what the run has learnt about calling it."""
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,7 +12,7 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.guards import STEPS, Call
 from pymoo_al.core.individuals import has, is_evaluated, outputs_of
-from pymoo_al.core.journal import Batch, keys_of
+from pymoo_al.core.journal import Batch
 from pymoo_al.core.outputs import GRADIENTS, STANDARD, VALUES, Outputs, batch_of, sizes_of
 from pymoo_al.core.space import Space
 
@@ -105,12 +104,8 @@ class Evaluation:
             self.has_worked, self.gradients_known, self.ask_gradients = True, True, given
         return batch
 
-    def read_told(self, infills: Population, asked: Array | None, repeats: bool) -> Batch:
-        """The values that the user has computed for some of the points asked for."""
-        X = self.space.encode(infills.get("X"))
-        tally: Any = Counter if repeats else set
-        if asked is None or not tally(keys_of(X)) <= tally(keys_of(asked)):
-            raise ValueError("tell() got points that the last ask() did not give. Keep X as it is.")
+    def read_told(self, X: Array, infills: Population) -> Batch:
+        """The values that the user has computed."""
         for member in infills:
             if not is_evaluated(member, self.constraints):
                 name = next(k for k, size in self.sizes.items() if size and not has(member, k))

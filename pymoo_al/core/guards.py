@@ -16,6 +16,7 @@ import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.journal.memory import unknown_timings
 from pymoo_al.core.outputs import (
     DECLARED_BY,
     STANDARD,
@@ -95,10 +96,20 @@ class Call:
         self.n_runs = 0  # how often the steps called the runner
         self.in_turn = False  # whether that was pymoo's plain loop, over the whole batch
         self.ran_twice = False  # whether a point's values come from more than one result
+        self.timing = math.nan, math.nan  # the start of the whole call, and its seconds
         self.notes_unset = True
         self.unset: set[str] | None = None  # those of F, G and H that are declared and not set
         self.breakdown: BaseException | None = None  # Ctrl-C, or the runner's own exception
         self.callback_error: BaseException | None = None
+
+    def timings(self) -> Array:
+        """For the journal. A point that was not timed by itself has those of the whole call."""
+        timings = unknown_timings(len(self.points))
+        timings[:, :2] = self.timing
+        for row, result in self.results.items():
+            if result.timing is not None and not self.ran_twice:
+                timings[row, :2] = result.timing
+        return timings
 
     def watching(self, problem: Any) -> Any:
         return StandIn(problem, self._change)

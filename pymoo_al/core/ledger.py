@@ -15,6 +15,7 @@ from pymoo_al.core.multipliers import estimate_multipliers
 from pymoo_al.core.replay import improvement
 from pymoo_al.core.search import Context, Estimate, Point
 from pymoo_al.core.space import Space
+from pymoo_al.core.twins import widened
 
 _PRIVATE_STATE = ("n_ranked", "jacobian", "trace", "n_records", "unfinished")
 ESTIMATE = -1  # in place of a row of the journal: the answer of a noisy run
@@ -75,8 +76,10 @@ class Ledger:
     @property
     def estimate(self) -> Estimate | None:
         """A noisy run's answer. Before the search has one, a single draw, which proves nothing."""
-        if not self.is_noisy or self._estimate is not None or self.best_rank == WORST:
-            return self._estimate
+        if self._estimate is not None:
+            return widened(self._estimate, self.journal, self.constraints.n_ieq)
+        if not self.is_noisy or self.best_rank == WORST:
+            return None
         values = self.journal.values[self.best_row]
         shortfalls = np.maximum(self.constraints.excess(values), np.finfo(float).tiny)
         x = self.journal.points([self.best_row])[0]
@@ -84,7 +87,7 @@ class Ledger:
 
     @property
     def answer_row(self) -> int:
-        return self.best_row if self.estimate is None else ESTIMATE
+        return ESTIMATE if self._estimate or self.estimate else self.best_row
 
     @property
     def trace(self) -> list[dict[str, Any]]:

@@ -38,6 +38,30 @@ def publish(kind: type, module: str) -> None:
         setattr(kind, name, method)
 
 
+class LeftOut:
+    """A setting that copies share, and that is None in a pickle."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.slot = f"_{name}"
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self.slot] = _Shared(value)
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else getattr(vars(instance).get(self.slot), "value", None)
+
+
+class _Shared:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __deepcopy__(self, memo: dict) -> "_Shared":
+        return self
+
+    def __reduce__(self) -> tuple:
+        return tuple, ()
+
+
 def is_ours(kind: type) -> bool:
     return kind.__module__.partition(".")[0] == "pymoo_al"
 

@@ -14,9 +14,9 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.evaluation import Evaluation, has_plain_loop, is_plain
 from pymoo_al.core.guards import Call
 from pymoo_al.core.journal import Batch
-from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL, InFlight
+from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL, Flight, InFlight
 from pymoo_al.core.outputs import DECLARED_BY, VALUES, Outputs, is_skipped
-from pymoo_al.core.runners import Result
+from pymoo_al.core.runners import Result, Stopwatch
 
 # So many failures in so many requests before any point has worked: the script is broken.
 HOPELESS_POINTS, HOPELESS_REQUESTS = 30, 3
@@ -42,11 +42,22 @@ class Request:
 
     def run(self, X: Array, in_flight: InFlight | None) -> None:
         """With a journal file there is `in_flight`, and each point is kept as it finishes."""
+        if in_flight is None:
+            self.take(X, Call(self.evaluation.space.decode(X), self._deadline))
+        else:
+            self._raising_last(self._run_in_groups, X, in_flight)
+
+    def take(self, X: Array, call: Call) -> None:
+        """All of the points, from one call."""
+        self._raising_last(self._attempt, X, call)
+
+    def fail(self, X: Array, error: Exception, timings: Array) -> None:
+        """One point that has failed, whatever `on_error` says."""
+        self.keep(self.evaluation.read(X, {})._replace(errors=[_text_of(error)], timings=timings))
+
+    def _raising_last(self, work: Callable[..., None], *arguments: Any) -> None:
         try:
-            if in_flight is None:
-                self._attempt(X, Call(self.evaluation.space.decode(X), self._deadline))
-            else:
-                self._run_in_groups(X, in_flight)
+            work(*arguments)
         finally:
             mistake = None if self.evaluation.has_worked else self._unset_output()
             for batch in [] if mistake else self._doubtful:
@@ -59,7 +70,7 @@ class Request:
 
     def _run_in_groups(self, X: Array, in_flight: InFlight) -> None:
         for row in (culprits := in_flight.culprits(X)):
-            self._blame(X[row : row + 1], in_flight)
+            self.blame(X[row : row + 1], in_flight)
         X, plain = np.delete(X, culprits, axis=0) if culprits else X, is_plain(self.algorithm)
         for count, rows in enumerate(self._groups(len(X), in_flight.suspects(X), plain)):
             if self.breakdown or (count and time.time() >= self._deadline()):
@@ -67,7 +78,7 @@ class Request:
             group, kept = X[rows], set[int]()
             early = partial(self._keep_early, group, kept) if plain and len(rows) > 1 else None
             call = Call(self.evaluation.space.decode(group), self._deadline, early)
-            in_flight.begin(group)
+            in_flight.begin([Flight(x, time.time()) for x in group])
             self._attempt(group, call, kept)
             if len(rows) > 1:
                 self.evaluation.in_turn = call.in_turn
@@ -86,7 +97,7 @@ class Request:
         if rows:
             yield rows
 
-    def _blame(self, X: Array, in_flight: InFlight) -> None:
+    def blame(self, X: Array, in_flight: InFlight) -> None:
         (point,) = self.evaluation.space.decode(X).tolist()
         what = f"{DEATHS_TO_BLAME} runs have died while they evaluated only the point {point}"
         if not self.skips:
@@ -106,7 +117,9 @@ class Request:
         self._attempt(X, Call(self.evaluation.space.decode(X), ready=ready))
 
     def _attempt(self, X: Array, call: Call, kept: set[int] | tuple = ()) -> None:
+        watch = Stopwatch()
         out, error = self.evaluation.call(self.algorithm, call)
+        call.timing = watch.read()
         self.breakdown = self.breakdown or call.breakdown
         rows = list(range(len(X)))
         if kept or call.not_run:
@@ -151,7 +164,7 @@ class Request:
             errors = {row: errors[row] for row in rows if row in errors}
             for name in out.keys() & VALUES:
                 out[name][list(errors)] = np.nan
-        batch = evaluation.read(X, out)
+        batch = evaluation.read(X, out)._replace(timings=call.timings())
         if errors and self.skips:
             texts = [_text_of(errors[row]) if row in errors else None for row in range(len(X))]
             batch, self._n_skipped = batch._replace(errors=texts), self._n_skipped + len(errors)

@@ -3,6 +3,8 @@
 import contextlib
 import copy
 import time
+import warnings
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
@@ -12,13 +14,15 @@ from pymoo_al.core import pickling, stopping
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.evaluation import Evaluation
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.core.journal import Batch, keys_of
+from pymoo_al.core.flights import Flights
+from pymoo_al.core.journal import Batch, in_flight, keys_of
 from pymoo_al.core.journal.file import JournalFile
 from pymoo_al.core.journal.header import describe
 from pymoo_al.core.ledger import Ledger
 from pymoo_al.core.replay import Replay, is_answered, points_of
 from pymoo_al.core.request import Request, is_death
 from pymoo_al.core.search import InFlight, Interrupted
+from pymoo_al.core.twins import SHARED_NOISE, shared_outputs
 
 _POSITION = (
     "n_known", "n_events", "n_generations", "n_eval", "n_eval_reported", "n_archived", "departed",
@@ -38,12 +42,15 @@ class Run:
         self.n_events = self.n_generations = 0
         self.n_eval = self.n_eval_reported = self.n_archived = 0
         self.departed = False  # whether the search has wanted a point that the journal lacked
-        self.pending: Array | None = None
+        self.pending: Array | None = None  # the points that it waits for, in flight or not
+        self.flights = Flights()
+        self.dispatcher: Any = None  # while the run has workers of its own
         self.ended: str | None = None
-        self.busy = self._died = False
+        self.busy = self.died = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "replay": None, "busy": False}
+        left_out = {"replay": None, "dispatcher": None, "busy": False}
+        return {**self.__dict__, **left_out, "flights": Flights(self.flights.all)}
 
     def __deepcopy__(self, memo: dict) -> "Run":
         twin = copy.copy(self)
@@ -60,6 +67,7 @@ class Run:
             "ledger": self.ledger.save(),
             "evaluation": self.evaluation.save(),
             "file": self.file and self.file.save(),
+            "flights": self.flights.save(),
         }
 
     @classmethod
@@ -71,6 +79,7 @@ class Run:
         run = cls(Evaluation(space, constraints, use_gradients, ()))
         run.__dict__.update({name: state[name] for name in _POSITION})
         run.ledger.journal.load(state["journal"])
+        run.flights = Flights(state.get("flights", ()))
         run.ledger.load(state["ledger"])
         run.evaluation.load(state["evaluation"])
         run.file = state["file"] and JournalFile(**state["file"])
@@ -90,23 +99,46 @@ class Run:
             worked = np.isfinite(journal.values[journal.n_free :]).all(1)
             self.evaluation.has_worked = bool(worked.any())
 
+    @property
+    def note(self) -> in_flight.InFlight | None:
+        """The journal file's note of the points in flight."""
+        return None if self.file is None else self.file.in_flight
+
     def open_file(self, problem: Any) -> None:
         if self.file is not None and not self.file.is_open:
-            ledger, self._died, self.pending = self.ledger, False, None  # the file may have them
+            ledger, self.died, self.pending = self.ledger, False, None  # the file may have them
+            n_rows = len(ledger.journal)
             self.file.open(ledger.journal, describe(problem, ledger.space, ledger.constraints))
+            if len(ledger.journal) > n_rows or not self.flights.all:  # the file knows better
+                asked = self.note.asked if self.note else ()
+                self.flights.recall(asked, ledger.journal, ledger.space)
 
     def close_file(self) -> None:
-        """The file is complete, and nothing is in flight unless a worker died with it."""
+        """The file is complete, and nothing is running unless a worker died with it."""
         if (file := self.file) is None:
             return
         try:
             if file.is_open:
                 file.update(self.ledger.journal)
         finally:
-            if file.in_flight is not None and not self._died:
+            if file.in_flight is not None and not self.died:
                 file.in_flight.clear(self.ledger.journal)
             file.in_flight = None
             file.close()
+
+    def finish(self) -> None:
+        self.dismiss_workers()
+        if self.note is not None:
+            self.note.asked = ()
+        self.close_file()
+        if self.ledger.is_noisy and shared_outputs(self.ledger.journal).any():
+            warnings.warn(SHARED_NOISE, stacklevel=1)
+
+    def dismiss_workers(self, wait: bool = False) -> None:
+        """Keep what has come back, or with `wait` all that is running, and stop the rest."""
+        dispatcher, self.dispatcher = self.dispatcher, None
+        if dispatcher is not None:
+            dispatcher.close(wait)
 
     def abandon_search(self) -> None:
         """After an exception: the next step rebuilds the search, and opens the file again."""
@@ -139,12 +171,63 @@ class Run:
             return 0
         return stopping.max_evaluations(termination) - journal.n_eval
 
+    def awaits_points(self, algorithm: Any) -> bool:
+        """Whether a run with workers has points in flight, which it does not end without."""
+        flights = self.flights
+        return bool(algorithm.workers and (flights.out or flights.due and self.room(algorithm) > 0))
+
+    def next_points(self, algorithm: Any, n_workers: int) -> Array:
+        """For the workers that are free. Points in flight count toward the limits."""
+        count = min(n_workers, self.room(algorithm)) - len(self.flights.out)
+        points = self.flights.waiting(self.pending)[: max(int(count), 0)]
+        return np.array(points).reshape(-1, self.ledger.space.n_var)
+
+    def ask(self, algorithm: Any) -> Array | None:
+        """Without workers, the points that are still missing are given again."""
+        if algorithm.workers:
+            X = new = self.next_points(algorithm, algorithm.workers)
+        elif self.pending is None:
+            return None
+        else:
+            X, new = self.pending, self.flights.not_out(self.pending)
+        if len(new):
+            self.flights.begin(new)
+            self._note_asked()
+        return X
+
+    def check_told(self, X: Array) -> None:
+        expected = Counter(flight.key for flight in self.flights.all)
+        expected |= Counter(() if self.pending is None else keys_of(self.pending))
+        if not Counter(keys_of(X) if self.ledger.is_noisy else set(keys_of(X))) <= expected:
+            raise ValueError(
+                "tell() got points that the last ask() did not give, and that are not in flight. "
+                "Keep X as it is, and tell each point once."
+            )
+
+    def tell(self, batch: Batch, algorithm: Any) -> None:
+        self.keep(batch._replace(timings=self.flights.timings(batch.X)), algorithm)
+        self.flights.end(batch.X)
+        self._note_asked()
+
+    def _note_asked(self) -> None:
+        if self.note is not None:
+            self.note.note_asked(self.flights.all)
+
+    def take_over_asked(self) -> None:
+        """What `ask` has handed out is now for the run's own workers."""
+        self.flights = Flights(self.flights.all)
+        if self.note is not None:
+            self.note.asked = ()
+
     def pay(self, X: Array, algorithm: Any) -> None:
         request = Request(self.evaluation, algorithm, lambda batch: self.keep(batch, algorithm))
+        if self.flights.all:  # `ask` has handed them out, but the run goes on by itself
+            self.flights.end(X)
+            self._note_asked()
         try:
-            request.run(X, self.file.in_flight if self.file else None)
+            request.run(X, self.note)
         except BaseException as error:
-            self._died = isinstance(error, SystemExit) or is_death(request.breakdown)
+            self.died = isinstance(error, SystemExit) or is_death(request.breakdown)
             raise
 
     def keep(self, batch: Batch, algorithm: Any) -> None:

@@ -23,11 +23,22 @@ from pymoo_al.core.outputs import Outputs
 _listeners: dict[tuple[int, str], Callable[["Result"], None]] = {}
 
 
+class Stopwatch:
+    """The duration is taken from a clock that nobody can set."""
+
+    def __init__(self) -> None:
+        self._started, self._zero = time.time(), time.perf_counter()
+
+    def read(self) -> tuple[float, float]:
+        return self._started, time.perf_counter() - self._zero
+
+
 class Result(dict):
     """One point's `out`. Its exception, if it raised one, comes back with it from a worker."""
 
     error: BaseException | None = None
     was_run = True
+    timing: tuple[float, float] | None = None  # its start, and its seconds
     address: tuple | None = None  # the batch's token, the point's identity, and the call's own
 
     def __reduce__(self) -> tuple:
@@ -38,15 +49,15 @@ class Result(dict):
                 pickle.loads(pickle.dumps(error))
             except Exception:  # not every exception survives pickling
                 error = RuntimeError(f"{type(error).__name__}: {error}")
-        return _arrive, (dict(self), error, text, self.was_run, self.address)
+        return _arrive, (dict(self), text, {**vars(self), "error": error})
 
 
-def _arrive(out: Outputs, error: Any, text: str, was_run: bool, address: tuple | None) -> Result:
+def _arrive(out: Outputs, text: str, attributes: dict[str, Any]) -> Result:
     """Unpickling is the one step that every pool takes as soon as a point is back."""
     result = Result(out)
-    result.error, result.was_run, result.address = error, was_run, address
-    if error is not None:
-        error.__cause__ = RuntimeError(f"on a worker:\n{text}")
+    vars(result).update(attributes)
+    if result.error is not None:
+        result.error.__cause__ = RuntimeError(f"on a worker:\n{text}")
     _announce(result)
     return result
 
@@ -58,12 +69,14 @@ def _announce(result: Result) -> None:
 
 
 def run_point(function: Callable, x: Any) -> Result:
+    watch = Stopwatch()
     try:
-        return Result(function(x))
+        result = Result(function(x))
     except Exception as error:
         result = Result()
         result.error = error
-        return result
+    result.timing = watch.read()
+    return result
 
 
 def identity_of(x: Any) -> Any:

@@ -10,6 +10,7 @@ from pymoo_al.core.near_miss import near_miss
 from pymoo_al.core.outputs import is_skipped
 from pymoo_al.core.request import RETRY
 from pymoo_al.core.search import Estimate
+from pymoo_al.core.twins import SHARED_NOISE, shared_outputs
 
 MOST_NAMED = 8  # violated constraints in a message
 
@@ -19,6 +20,7 @@ def verdict(ledger: Ledger, first_error: str | None) -> list[str]:
     found = found if (estimate := ledger.estimate) is None else _estimated(ledger, estimate)
     return [
         found,
+        *[SHARED_NOISE] * bool(ledger.is_noisy and shared_outputs(ledger.journal).any()),
         *_near_miss(ledger),
         *_failures(ledger, first_error),
         *_sources(ledger),

@@ -1,4 +1,5 @@
 import multiprocessing
+import threading
 from multiprocessing.pool import ThreadPool
 
 import pytest
@@ -37,8 +38,9 @@ def test_the_runs_do_not_depend_on_n_jobs(spawning):
 
 
 def test_what_cannot_reach_a_worker_is_named(spawning):
+    lock = threading.Lock()
     with pytest.raises(TypeError, match="'mine' can't be pickled.*n_jobs=1"):
-        compare(Corner(), {"mine": lambda problem, seed, n_eval: None}, n_jobs=2)
+        compare(Corner(), {"mine": lambda problem, seed, n_eval: lock.locked()}, n_jobs=2)
 
 
 def test_a_process_that_dies_costs_one_run():

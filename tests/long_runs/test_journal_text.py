@@ -91,6 +91,10 @@ def test_every_float_comes_back_exactly(finished, numbers):
     assert repr(np.hstack(replayed.get("F", "G", "H")).ravel().tolist()) == repr(numbers)
 
 
+def timeless(data):
+    return re.sub(rb',"started":.*', b"", data)
+
+
 @given(st.floats(0, 1))
 @example(0.0)
 @example(0.002)
@@ -102,7 +106,9 @@ def test_a_file_cut_at_any_byte_loses_only_its_torn_record(finished, share):
     path.write_bytes(kept)
     problem = Simulation()
     solve(problem, EMAugLag(journal=path), 20)
-    assert path.read_bytes() == data
+    whole_lines = kept[: kept.rfind(b"\n") + 1]
+    assert path.read_bytes().startswith(whole_lines) and len(read_journal(path)) == 20
+    assert timeless(path.read_bytes()) == timeless(data)
     assert len(problem.seen) == 20 - max(0, kept.count(b"}") - 1)
 
 

@@ -11,13 +11,14 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.choices import is_number
-from pymoo_al.core.journal.memory import Journal
+from pymoo_al.core.journal.memory import TIMING, Journal
 
 VERSION = 2
 FORMAT = "pymoo_al journal"
 SIZES = ("n_var", "n_ieq_constr", "n_eq_constr")
 DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError)  # from a bad entry
 MOST_ORDERS = 24  # of the names in "outputs", tried on a line that another program wrote anew
+TIME_DIGITS = 6  # a microsecond, which is as fine as a float holds today's date
 
 Entry = dict[str, Any]
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
@@ -29,6 +30,7 @@ class Record(NamedTuple):
     gradients: Array | None  # (n_values, n_var)
     extras: dict[str, Any]
     error: str | None
+    timing: Array  # (len(TIMING),)
 
 
 def body_of(entry: Entry) -> str:
@@ -73,7 +75,20 @@ def record_entry(journal: Journal, row: int, n_ieq: int, on_loss: Callable[[str]
         entry["outputs"] = dict(sorted(outputs.items()))
     if row in journal.errors:
         entry["error"] = journal.errors[row]
-    return entry
+    return entry | timing_entry(journal.timings[row])
+
+
+def timing_entry(timing: Array) -> Entry:
+    """The parts that are known, by name."""
+    return {
+        name: int(value) if name == "turn" else round(value, TIME_DIGITS)
+        for name, value in zip(TIMING, timing.tolist())
+        if not math.isnan(value)
+    }
+
+
+def _timing_of(entry: Entry) -> Array:
+    return np.array([entry.get(name, math.nan) for name in TIMING], dtype=float)
 
 
 def _plain_output(value: Any) -> Any:
@@ -92,7 +107,7 @@ def read_record(entry: Entry, header: Entry) -> Record:
     if gradients is not None:
         gradients = np.array(gradients, dtype=float).reshape(len(values), len(x))
     extras = {name: _output(value) for name, value in entry.get("outputs", {}).items()}
-    return Record(x, values, gradients, extras, entry.get("error"))
+    return Record(x, values, gradients, extras, entry.get("error"), _timing_of(entry))
 
 
 def _output(value: Any) -> Any:
@@ -118,14 +133,14 @@ def as_first_written(entry: Entry) -> Iterator[Entry]:
         yield header
         return
     record = {k: _floats(entry[k]) for k in ("x", "f", "g", "h", "gradients") if k in entry}
-    error = {"error": entry["error"]} if "error" in entry else {}
+    end = ({"error": entry["error"]} if "error" in entry else {}) | timing_entry(_timing_of(entry))
     if not (given := entry.get("outputs")):
-        yield record | error
+        yield record | end
         return
     floats = {name: plain(np.asarray(_output(value))) for name, value in given.items()}
     for names in (sorted(given), *itertools.islice(itertools.permutations(given), MOST_ORDERS)):
         for outputs in (given, floats):
-            yield record | {"outputs": {name: outputs[name] for name in names}} | error
+            yield record | {"outputs": {name: outputs[name] for name in names}} | end
 
 
 def _floats(value: Any) -> Any:

@@ -169,11 +169,11 @@ class JournalFile:
                 ):
                     aside[_without_check(entry)] = header
                     continue
-                x, values, gradients, extras, error = record
+                x, values, gradients, extras, error, timing = record
                 if unmatched and (rows := unmatched.get(_draw(x, values))):
                     saved.add(rows.pop())
                     continue
-                journal.add(Batch(x[None], values[None], [gradients], [extras], [error]))
+                journal.add(Batch(x[None], values[None], [gradients], [extras], [error], [timing]))
                 (row,) = [len(journal) - 1] if journal.repeats else journal.find(keys_of(x[None]))
                 if row in saved:  # a noisy run's repeat, which a rewritten file must not lose
                     aside[_without_check(entry)] = header

@@ -1,4 +1,7 @@
-"""The points being evaluated, in a small file beside the journal, to find one that kills runs."""
+"""The points being evaluated, in a small file beside the journal.
+
+It finds a point that kills runs, and tells a restarted script what `ask` had handed out.
+"""
 
 import contextlib
 import hashlib
@@ -6,6 +9,10 @@ import json
 import os
 import warnings
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.journal.memory import Journal, keys_of
@@ -15,6 +22,17 @@ SUFFIX = ".in-flight"
 DEATHS_TO_SUSPECT = 2
 DEATHS_TO_BLAME = 3  # with the point alone in flight, in a run that had finished nothing else
 FATAL = f"{DEATHS_TO_BLAME} runs died while evaluating this point"  # its "error" in the journal
+
+
+class Flight(NamedTuple):
+    """A point that has been handed out, and whose values are not back."""
+
+    x: Array
+    started: float  # as `time.time()`
+
+    @property
+    def key(self) -> bytes:
+        return keys_of(self.x[None])[0]
 
 
 class InFlight:
@@ -27,6 +45,8 @@ class InFlight:
         self._deaths: Counter[str] = Counter()
         self._deaths_alone: Counter[str] = Counter()
         self._writable = True
+        self._running: Sequence[Flight] = ()  # by the run itself
+        self.asked: Sequence[Flight] = ()  # by the user, whose jobs may outlive the run
 
     def recall(self, journal: Journal) -> None:
         """Count the last run's death, if it left points in flight."""
@@ -36,6 +56,8 @@ class InFlight:
             self._deaths_alone = Counter(last["deaths_alone"])
             if len(last["points"]) == 1 and last["length"] == self._length:
                 self._deaths_alone.update(last["points"])
+            if last["options"] == self._salt.decode():
+                self.asked = [Flight(np.array(x, dtype=float), when) for x, when in last["asked"]]
         self.clear(journal)
 
     def suspects(self, X: Array) -> list[int]:
@@ -45,17 +67,24 @@ class InFlight:
     def culprits(self, X: Array) -> list[int]:
         return self._at_least(DEATHS_TO_BLAME, self._deaths_alone, X)
 
-    def begin(self, X: Array) -> None:
-        """Points that finish need not be taken off: the journal then has them."""
-        self._write(self._digests(X))
+    def begin(self, running: Sequence[Flight]) -> None:
+        """All that the run is evaluating. One that finishes need not be taken off."""
+        self._running = running
+        self._write()
+
+    def note_asked(self, asked: Sequence[Flight]) -> None:
+        """All that `ask` has handed out, and `tell` has not taken."""
+        self.asked = asked
+        self._write()
 
     def clear(self, journal: Journal) -> None:
-        """Nothing is in flight, and a point that the journal has is no longer suspected."""
+        """Nothing is running, and a point that the journal has is no longer suspected."""
+        self._running = ()
         if self._deaths:
             for digest in self._digests(journal.points(range(len(journal)))):
                 del self._deaths[digest], self._deaths_alone[digest]
-        if self._deaths:
-            self._write([])
+        if self._deaths or self.asked:
+            self._write()
         else:
             with contextlib.suppress(OSError):
                 os.remove(self.path)
@@ -66,10 +95,14 @@ class InFlight:
     def _digests(self, X: Array) -> list[str]:
         return [hashlib.blake2b(self._salt + key, digest_size=8).hexdigest() for key in keys_of(X)]
 
-    def _write(self, points: list[str]) -> None:
+    def _write(self) -> None:
         """One line over the last, in one call, so that no kill can leave the file empty."""
-        counts = {"deaths": self._deaths, "deaths_alone": self._deaths_alone}
-        line = json.dumps({"points": points, "length": self._length, **counts}) + "\n"
+        points = self._digests(np.array([x for x, _ in self._running])) if self._running else []
+        note: dict[str, Any] = {"points": points, "length": self._length}
+        note |= {"deaths": self._deaths, "deaths_alone": self._deaths_alone}
+        for name, flights in (("running", self._running), ("asked", self.asked)):
+            note[name] = [(x.tolist(), started) for x, started in flights]
+        line = json.dumps(note | {"options": self._salt.decode()}) + "\n"
         try:
             descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
             try:

@@ -9,6 +9,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 
+# What is known of an evaluation's course: its start as `time.time()`, how long it took, and, in a
+# noisy run on workers, how many points that worker's copy of the problem had evaluated before.
+TIMING = ("started", "seconds", "turn")
+
 
 class Batch(NamedTuple):
     X: Array  # (k, n_var)
@@ -16,6 +20,7 @@ class Batch(NamedTuple):
     gradients: Sequence[Array | None] | Array | None = None  # (n_values, n_var) for each point
     extras: Sequence[dict[str, Any]] | None = None  # the problem's other outputs
     errors: Sequence[str | None] | None = None  # the text of an exception that failed the point
+    timings: Sequence[Array] | Array | None = None  # (len(TIMING),) for each, NaN where unknown
 
     def take(self, rows: Sequence[int]) -> "Batch":
         rest: list[Any] = [None if part is None else [part[i] for i in rows] for part in self[2:]]
@@ -27,6 +32,10 @@ def keys_of(X: Array) -> list[bytes]:
     if len(data) == size:
         return [data]
     return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def unknown_timings(count: int) -> Array:
+    return np.full((count, len(TIMING)), np.nan)
 
 
 class Journal:
@@ -43,7 +52,7 @@ class Journal:
         self._draws: dict[bytes, list[int]] = {}  # all rows of a point, if there are repeats
         self.differing: set[int] = set()  # the rows that differ from their point's last draw
         self.n_agreeing = 0  # and how many have worked, and agree with it
-        self._values = np.zeros((0, n_values))
+        self._values, self._timings = np.zeros((0, n_values)), np.zeros((0, len(TIMING)))
         # Jacobians are mostly zeros, and a flow stores one at every point: a bit mask and the rest.
         self._gradients: dict[int, tuple[bytes, bytes]] = {}
         self.extras: dict[int, dict[str, Any]] = {}
@@ -61,7 +70,7 @@ class Journal:
         """The containers themselves, so that a pickle of a run's history holds each only once."""
         rows = {"keys": self._keys, "values": self._values, "gradients": self._gradients}
         kinds = {"size": self._size, "n_free": self.n_free, "from_file": self.from_file}
-        kinds["repeats"] = self.repeats
+        kinds["repeats"], rows["timings"] = self.repeats, self._timings
         return {**rows, **kinds, "extras": self.extras, "errors": self.errors}
 
     def load(self, state: dict[str, Any]) -> None:
@@ -70,6 +79,7 @@ class Journal:
         self._size, self.n_free, self.errors = state["size"], state["n_free"], state["errors"]
         self.from_file, self._borrowed = state["from_file"], True
         self.repeats = state.get("repeats", False)
+        self._timings = state["timings"] if "timings" in state else unknown_timings(self._size)
 
     @property
     def n_eval(self) -> int:
@@ -78,6 +88,10 @@ class Journal:
     @property
     def values(self) -> Array:
         return self._values[: self._size]
+
+    @property
+    def timings(self) -> Array:
+        return self._timings[: self._size]
 
     def key(self, row: int) -> bytes:
         return self._keys[row]
@@ -128,9 +142,13 @@ class Journal:
         if rows.stop > len(self._values):
             larger = np.zeros((max(rows.stop, 2 * start), self._values.shape[1]))
             larger[:start] = self.values
-            self._values = larger
+            timings = unknown_timings(len(larger))
+            timings[:start] = self.timings
+            self._timings, self._values = timings, larger
         self._keys += keys
         self._values[start : rows.stop] = batch.values
+        if batch.timings is not None and rows:
+            self._timings[start : rows.stop] = batch.timings
         for row, J in zip(rows, () if batch.gradients is None else batch.gradients):
             if J is not None:
                 mask = (J != 0) | np.signbit(J)
@@ -156,6 +174,11 @@ class Journal:
                     else:
                         self.n_agreeing += bool(is_given.all())
 
+    def rows_of(self, key: bytes) -> list[int]:
+        """All draws of a point, if there are repeats."""
+        self._own()
+        return self._draws.get(key, [])
+
     def repeated(self) -> list[list[int]]:
         """The rows of each point that has several."""
         self._own()
@@ -171,6 +194,7 @@ class Journal:
         if self._borrowed or len(self._keys) != self._size:
             size, self._borrowed = self._size, True
             self._keys, self._values = self._keys[:size], self._values[:size].copy()
+            self._timings = self._timings[:size].copy()
             self._rows, self._draws, self.differing, self.n_agreeing = {}, {}, set(), 0
             self._index(self._keys, range(size))
             self._gradients = {row: J for row, J in self._gradients.items() if row < size}

@@ -10,7 +10,7 @@ from pymoo_al.core import checks
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.individuals import population_of
 from pymoo_al.core.journal.contents import Contents
-from pymoo_al.core.journal.entries import Record
+from pymoo_al.core.journal.entries import Record, timing_entry
 from pymoo_al.core.journal.file import full_path
 from pymoo_al.core.journal.header import describe
 from pymoo_al.core.journal.memory import Batch
@@ -21,8 +21,8 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
     """Return the evaluations in a journal file, in its order, for warm starts, plots and tables.
 
     Each individual has `X`, `F`, `G`, `H` and `CV`, any gradients and other outputs of the problem,
-    and `error`, the text of the exception, if one failed the point. The file is only read, so this
-    works during a run.
+    `started` (as `time.time()`) and `seconds` if the file has them, and `error`, the text of the
+    exception, if one failed the point. The file is only read, so this works during a run.
 
     Args:
         path: The file that `journal=` named.
@@ -56,8 +56,9 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
     contents.warn(of_bounds=False)
     if not records:
         return Population.empty()
-    X, values, *rest = zip(*records)
-    batch = Batch(np.array(X), np.array(values), *rest)
+    X, values, gradients, extras, errors, timings = zip(*records)
+    others = [timing_entry(timing) | outputs for timing, outputs in zip(timings, extras)]
+    batch = Batch(np.array(X), np.array(values), gradients, others, errors)
     return population_of(batch, batch.X if space is None else space.decode(batch.X), constraints)
 
 

@@ -1,0 +1,1 @@
+"""Evaluations outside the run's own thread: `workers=`, `timeout=` and `executor=`."""

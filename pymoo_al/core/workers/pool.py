@@ -1,0 +1,196 @@
+"""Processes of this machine that call one function. A death or a timeout costs only its own job.
+
+A loky executor breaks as a whole when one of its processes is lost, so each process has its own.
+"""
+
+import contextlib
+import gc
+import math
+import multiprocessing
+import os
+import sys
+import threading
+import time
+import uuid
+import weakref
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, InvalidStateError
+from typing import Any
+
+from pymoo_al.core.workers import reaper
+from pymoo_al.core.workers.transport import packed_problem, unpacked_problem
+
+WATCH_SECONDS = 0.05  # between two looks for a job that is overdue, or whose process is gone
+
+_function: Any = None  # in a worker
+
+
+class WorkerLostError(RuntimeError):
+    """A job has ended its process."""
+
+
+class EvaluationTimeoutError(TimeoutError):
+    """A job was stopped at the timeout."""
+
+
+def forks() -> bool:
+    """Whether workers inherit the function. The choice is that of `multiprocessing`."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return (chosen or multiprocessing.get_all_start_methods()[0]) == "fork"
+
+
+class Pool:
+    """It starts a process whenever a job finds none idle, so the caller sets their number."""
+
+    def __init__(self, function: Callable[[Any], Any], timeout: float | None = None) -> None:
+        self._function = function if forks() else packed_problem(function)
+        self._timeout = math.inf if timeout is None else timeout
+        self._crew = crew = _Crew()
+        self.close = weakref.finalize(self, crew.close)
+
+    def submit(self, argument: Any) -> Future:
+        """The future may end in `WorkerLostError` or `EvaluationTimeoutError`."""
+        crew = self._crew
+        for worker in crew.idle():
+            with contextlib.suppress(BrokenExecutor):  # it has died since its last job
+                return worker.submit(argument)
+        return crew.hire(self._function, self._timeout).submit(argument)
+
+
+class _Crew:
+    """The processes, and a thread that watches them while the run is busy with something else."""
+
+    def __init__(self) -> None:
+        self._workers: list[_Worker] = []
+        self._reaper, self._owner = reaper.Reaper(), os.getpid()
+        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+
+    def idle(self) -> list["_Worker"]:
+        with self._lock:
+            return [worker for worker in self._workers if worker.is_idle]
+
+    def hire(self, function: Any, timeout: float) -> "_Worker":
+        worker = _Worker(function, timeout)
+        with self._lock:
+            self._workers.append(worker)
+            self._reaper.watch(worker.process.pid, worker.mark)
+        if self._watcher.ident is None:
+            self._watcher.start()
+            # loky waits for running jobs at exit, and hooks that are added later run before its.
+            threading._register_atexit(_close_at_exit, weakref.ref(self))  # type: ignore[attr-defined]
+        return worker
+
+    def _watch(self) -> None:
+        while not self._closed.wait(WATCH_SECONDS):
+            with self._lock:
+                self._dismiss([worker for worker in self._workers if worker.must_go()])
+
+    def _dismiss(self, workers: list["_Worker"]) -> None:
+        reaper.kill_families({w.process.pid: w.mark for w in workers}, self._reaper.born)
+        for worker in workers:
+            worker.close()
+            self._reaper.forget(worker.process.pid)
+        self._workers = [worker for worker in self._workers if worker not in workers]
+
+    def close(self) -> None:
+        if os.getpid() == self._owner:  # and not a forked worker that collects its garbage
+            with self._lock:
+                self._closed.set()
+                self._dismiss(self._workers)
+                self._reaper.close()
+
+
+def _close_at_exit(reference: "weakref.ref[_Crew]") -> None:
+    if (crew := reference()) is not None:
+        crew.close()
+
+
+class _Worker:
+    def __init__(self, function: Any, timeout: float) -> None:
+        import loky  # here, since most runs have no use for it
+
+        self.mark = f"PYMOO_AL_WORKER_{uuid.uuid4().hex.upper()}"
+        # loky's own processes, unlike spawned ones, don't run the user's script again.
+        context = multiprocessing.get_context("fork") if forks() else loky.backend.get_context()
+        self._executor = loky.ProcessPoolExecutor(
+            1, context=context, initializer=_start, initargs=(function, self.mark)
+        )
+        self._ready = self._executor.submit(_load)
+        (self.process,) = self._executor._processes.values()
+        self._job: Future | None = None
+        self._timeout, self._deadline, self._is_overdue = timeout, math.inf, False
+
+    @property
+    def is_idle(self) -> bool:
+        return self._job is not None and self._job.done() and not self.must_go()
+
+    def must_go(self) -> bool:
+        if self._job is not None and not self._job.done():
+            self._is_overdue |= time.monotonic() > self._deadline
+        return self._is_overdue or not self.process.is_alive()
+
+    def submit(self, argument: Any) -> Future:
+        running, job = self._executor.submit(_call, argument), Future[Any]()
+        self._deadline, self._job = math.inf, job
+
+        def start_clock(_: Future) -> None:  # a new process's imports are not the job's time
+            self._deadline = time.monotonic() + self._timeout
+
+        def pass_on(_: Future) -> None:
+            if (error := running.exception()) is None:
+                _settle(job.set_result, running.result())
+            elif not isinstance(error, BrokenExecutor):  # `close` reports those
+                _settle(job.set_exception, self._ready.exception() or error)
+
+        self._ready.add_done_callback(start_clock)
+        running.add_done_callback(pass_on)
+        return job
+
+    def close(self) -> None:
+        """Once the process has been killed. A value that it sent before is still delivered."""
+        self._executor.shutdown()
+        if self._job is not None:
+            _settle(self._job.set_exception, self._cause_of_death())
+
+    def _cause_of_death(self) -> Exception:
+        code = self.process.exitcode
+        if self._is_overdue:
+            return EvaluationTimeoutError(f"It was stopped at the timeout of {self._timeout:g} s.")
+        if self._ready.exception() is None:
+            return WorkerLostError(f"Its process died with the code {code}.")
+        return RuntimeError(
+            f"A worker's process died with the code {code} before it had evaluated anything. Look "
+            "for its own error above, or use threads: executor=ThreadPoolExecutor(k)."
+        )
+
+
+def _settle(setter: Callable[[Any], None], value: Any) -> None:
+    with contextlib.suppress(InvalidStateError):
+        setter(value)
+
+
+def _start(function: Any, mark: str) -> None:
+    global _function
+    _function = function
+    reaper.mark_descendants(mark)
+    gc.freeze()  # or the first collection would copy, and finalise, what a fork has inherited
+
+
+def _load() -> None:
+    global _function
+    from loky import process_executor
+
+    # loky would replace a process that grows, and refuse a pool inside a forked one.
+    process_executor._MAX_MEMORY_LEAK_SIZE, process_executor._CURRENT_DEPTH = math.inf, 0
+    if isinstance(_function, bytes):
+        _function = unpacked_problem(_function)
+
+
+def _call(argument: Any) -> Any:
+    try:
+        return _function(argument)
+    finally:
+        for stream in (sys.stdout, sys.stderr):  # what was printed would be lost with the process
+            with contextlib.suppress(AttributeError, OSError, ValueError):
+                stream.flush()
