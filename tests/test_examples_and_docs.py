@@ -9,9 +9,10 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_CODE = ["interface", "discrete", "limits", "long-runs", "papers", "novel"]
+WITH_CODE = ["interface", "discrete", "limits", "long-runs", "papers", "novel", "workers"]
 OUTPUTS = {
     "benchmark": "| default | 100% | 100% |",
+    "benchmark_workers": "| workers=4 | 100% |",
     "compare_handlers": "SLSQP multistart",
     "dask_cluster": "best feasible point",
 }

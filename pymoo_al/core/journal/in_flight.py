@@ -32,7 +32,7 @@ class Flight(NamedTuple):
 
     @property
     def key(self) -> bytes:
-        return keys_of(self.x[None])[0]
+        return self.x.tobytes()
 
 
 class InFlight:

@@ -132,7 +132,8 @@ class Dispatcher:
         return back
 
     def _salvage(self, back: list[Future]) -> None:
-        for future in back:
+        # First any that Ctrl-C has cut into, while the journal's length still tells if it was kept.
+        for future in sorted(back, key=lambda future: self._running[future].n_rows is None):
             with contextlib.suppress(Exception, KeyboardInterrupt, SystemExit):
                 self._keep(future, is_last=True)
 
@@ -146,7 +147,7 @@ class Dispatcher:
                 if (outcome := self._outcome(future, running.flight)) is not None:
                     self._take(X, outcome)
                 elif not is_last:
-                    self._running[self._workers.resubmit(running.job)] = running
+                    self._running[self._workers.submit(running.job)] = running
                     running.n_rows = None
         except KeyboardInterrupt:
             is_done = is_last
@@ -161,7 +162,8 @@ class Dispatcher:
         if future.cancelled():
             raise RuntimeError("The executor has cancelled a point. Was it shut down in mid-run?")
         if (error := future.exception()) is None:
-            return future.result()
+            reply = future.result()
+            return reply if isinstance(self._workers, Pool) else self._workers.open(reply)
         if isinstance(error, BrokenExecutor) or not is_death(error):
             raise error
         return Outcome((flight.started, time.time() - flight.started), error=error)

@@ -1,10 +1,12 @@
 """Runs jobs on the user's executor, and sends the problem to each of its processes only once.
 
 An executor can't address a worker. So a job names the problem by a token, a worker that lacks the
-problem says so, and the job is then sent again with it.
+problem says so, and the next jobs take it along until one has reached that worker.
 """
 
 import contextlib
+import os
+import platform
 import threading
 import uuid
 import weakref
@@ -23,26 +25,34 @@ _receiving = threading.Lock()
 
 
 class UsersExecutor:
-    """A job's future gives None if it has to be submitted again."""
-
     def __init__(self, executor: Any, loaded: LoadedProblem, n_workers: int) -> None:
         self._client = executor if is_dask_client(executor) else None
         # Dask would take equal jobs, such as two noisy draws, for one.
         self._executor = executor if self._client is None else executor.get_executor(pure=False)
         self._token, self._parcel = uuid.uuid4().hex, _Parcel(loaded)
         _own[self._token] = loaded  # for threads, and for processes that are forked from now on
-        self._n_with_parcel, self._n_misses = n_workers, 0
+        self._n_parcels = n_workers  # how many of the next jobs take the problem along
+        self._seen, self._lacking = set[Any](), set[Any]()  # workers
 
     def submit(self, job: Job) -> Future:
-        parcel = self._parcel if self._n_with_parcel else None
-        self._n_with_parcel -= parcel is not None
+        parcel = self._parcel if self._n_parcels else None
+        self._n_parcels -= parcel is not None
         return self._executor.submit(evaluate, self._token, parcel, job)
 
-    def resubmit(self, job: Job) -> Future:
-        """It may go to another worker than the one that missed, so ever more jobs take it along."""
-        self._n_misses += 1
-        self._n_with_parcel = self._n_misses
-        return self.submit(job)
+    def open(self, reply: tuple[Any, Outcome | None]) -> Outcome | None:
+        """From a future's result. None if the job has to be submitted again."""
+        worker, outcome = reply
+        if worker not in self._seen:
+            self._seen.add(worker)
+            self._n_parcels += bool(self._lacking)  # it may have taken one that was not for it
+        if outcome is None:
+            self._lacking.add(worker)
+            # Enough for a turn round all the workers, and no more: that one may be gone.
+            self._n_parcels = len(self._seen)
+        elif worker in self._lacking:
+            self._lacking.remove(worker)
+            self._n_parcels *= bool(self._lacking)
+        return outcome
 
     def check(self) -> None:
         """The futures of a Dask client that has been closed may never end."""
@@ -64,9 +74,9 @@ class _Parcel:
         return _Parcel, (None, self.data)
 
 
-def evaluate(token: str, parcel: _Parcel | None, job: Job) -> Outcome | None:
+def evaluate(token: str, parcel: _Parcel | None, job: Job) -> tuple[Any, Outcome | None]:
     loaded = _own.get(token) or (parcel and parcel.loaded) or _receive(token, parcel)
-    return None if loaded is None else loaded(job)
+    return (platform.node(), os.getpid()), None if loaded is None else loaded(job)
 
 
 def _receive(token: str, parcel: _Parcel | None) -> LoadedProblem | None:

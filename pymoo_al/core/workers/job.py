@@ -1,5 +1,6 @@
 """What a worker does with one point, and what it sends back."""
 
+import copy
 import itertools
 import math
 import os
@@ -61,7 +62,11 @@ class LoadedProblem:
         self._turns, self._generators = itertools.count(), Generators()
 
     def __reduce__(self) -> tuple:
-        return _copy, (self.problem, self.space)
+        problem = self.problem
+        if problem.callback is not None:  # it stays here, so it need not be fit to pickle
+            problem = copy.copy(problem)
+            problem.callback = None
+        return _copy, (problem, self.space)
 
     def __call__(self, job: Job) -> Outcome:
         is_copy, turn = os.getpid() != self._home, math.nan

@@ -43,61 +43,64 @@ class Pool:
     """It starts a process whenever a job finds none idle, so the caller sets their number."""
 
     def __init__(self, function: Callable[[Any], Any], timeout: float | None = None) -> None:
+        if multiprocessing.current_process().daemon:
+            raise RuntimeError(
+                "A daemonic process, such as a worker of multiprocessing.Pool, can't start "
+                "processes of its own. Start the run from another kind, or use threads."
+            )
         self._function = function if forks() else packed_problem(function)
         self._timeout = math.inf if timeout is None else timeout
-        self._crew = crew = _Crew()
-        self.close = weakref.finalize(self, crew.close)
+        self._crew = _Crew(weakref.ref(self))
 
     def submit(self, argument: Any) -> Future:
         """The future may end in `WorkerLostError` or `EvaluationTimeoutError`."""
-        crew = self._crew
-        for worker in crew.idle():
-            with contextlib.suppress(BrokenExecutor):  # it has died since its last job
-                return worker.submit(argument)
-        return crew.hire(self._function, self._timeout).submit(argument)
+        with self._crew.lock:
+            for worker in self._crew.workers:
+                with contextlib.suppress(BrokenExecutor):  # it has died since its last job
+                    if worker.is_idle:
+                        return worker.submit(argument)
+            return self._crew.hire(self._function, self._timeout).submit(argument)
+
+    def close(self) -> None:
+        """Kill the processes, with any jobs that are running."""
+        self._crew.close()
 
 
 class _Crew:
-    """The processes, and a thread that watches them while the run is busy with something else."""
+    """The processes, and a thread that watches them for as long as their pool exists."""
 
-    def __init__(self) -> None:
-        self._workers: list[_Worker] = []
-        self._reaper, self._owner = reaper.Reaper(), os.getpid()
-        self._lock, self._closed = threading.RLock(), threading.Event()
-        self._watcher = threading.Thread(target=self._watch, daemon=True)
-
-    def idle(self) -> list["_Worker"]:
-        with self._lock:
-            return [worker for worker in self._workers if worker.is_idle]
+    def __init__(self, pool: "weakref.ref[Pool]") -> None:
+        self.workers: list[_Worker] = []
+        self.lock, self._closed = threading.RLock(), threading.Event()
+        self._pool, self._owner, self._reaper = pool, os.getpid(), reaper.Reaper()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def hire(self, function: Any, timeout: float) -> "_Worker":
-        worker = _Worker(function, timeout)
-        with self._lock:
-            self._workers.append(worker)
-            self._reaper.watch(worker.process.pid, worker.mark)
-        if self._watcher.ident is None:
-            self._watcher.start()
-            # loky waits for running jobs at exit, and hooks that are added later run before its.
+        self.workers.append(worker := _Worker(function, timeout))
+        self._reaper.watch(worker.process.pid, worker.mark)
+        if len(self.workers) == 1:
+            # loky waits for running jobs at exit, and a hook that is added later runs before its.
             threading._register_atexit(_close_at_exit, weakref.ref(self))  # type: ignore[attr-defined]
         return worker
 
     def _watch(self) -> None:
-        while not self._closed.wait(WATCH_SECONDS):
-            with self._lock:
-                self._dismiss([worker for worker in self._workers if worker.must_go()])
+        while self._pool() is not None and not self._closed.wait(WATCH_SECONDS):
+            with self.lock:
+                self._dismiss([worker for worker in self.workers if worker.must_go()])
+        self.close()
 
     def _dismiss(self, workers: list["_Worker"]) -> None:
         reaper.kill_families({w.process.pid: w.mark for w in workers}, self._reaper.born)
         for worker in workers:
             worker.close()
             self._reaper.forget(worker.process.pid)
-        self._workers = [worker for worker in self._workers if worker not in workers]
+        self.workers = [worker for worker in self.workers if worker not in workers]
 
     def close(self) -> None:
-        if os.getpid() == self._owner:  # and not a forked worker that collects its garbage
-            with self._lock:
+        if os.getpid() == self._owner:  # a fork inherits the hook at exit
+            with self.lock:
                 self._closed.set()
-                self._dismiss(self._workers)
+                self._dismiss(self.workers)
                 self._reaper.close()
 
 
@@ -110,7 +113,7 @@ class _Worker:
     def __init__(self, function: Any, timeout: float) -> None:
         import loky  # here, since most runs have no use for it
 
-        self.mark = f"PYMOO_AL_WORKER_{uuid.uuid4().hex.upper()}"
+        self.mark = reaper.MARK + uuid.uuid4().hex.upper()
         # loky's own processes, unlike spawned ones, don't run the user's script again.
         context = multiprocessing.get_context("fork") if forks() else loky.backend.get_context()
         self._executor = loky.ProcessPoolExecutor(
@@ -119,6 +122,7 @@ class _Worker:
         self._ready = self._executor.submit(_load)
         (self.process,) = self._executor._processes.values()
         self._job: Future | None = None
+        self._is_broken = False
         self._timeout, self._deadline, self._is_overdue = timeout, math.inf, False
 
     @property
@@ -128,7 +132,7 @@ class _Worker:
     def must_go(self) -> bool:
         if self._job is not None and not self._job.done():
             self._is_overdue |= time.monotonic() > self._deadline
-        return self._is_overdue or not self.process.is_alive()
+        return self._is_overdue or self._is_broken or not self.process.is_alive()
 
     def submit(self, argument: Any) -> Future:
         running, job = self._executor.submit(_call, argument), Future[Any]()
@@ -140,7 +144,9 @@ class _Worker:
         def pass_on(_: Future) -> None:
             if (error := running.exception()) is None:
                 _settle(job.set_result, running.result())
-            elif not isinstance(error, BrokenExecutor):  # `close` reports those
+            elif isinstance(error, BrokenExecutor):  # `close` reports it, once the rest is killed
+                self._is_broken = True
+            else:
                 _settle(job.set_exception, self._ready.exception() or error)
 
         self._ready.add_done_callback(start_clock)

@@ -5,6 +5,7 @@ For that case this file also runs as a program of its own, so it imports nothing
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ import psutil
 # How long to wait for killed processes to go. One that is stuck in a driver may never do so.
 PATIENCE_SECONDS = 5.0
 PAUSE_SECONDS = 0.002
+MARK = "PYMOO_AL_WORKER_"  # the start of the name of a worker's own environment variable
 
 _reapers: "weakref.WeakSet[Reaper]" = weakref.WeakSet()
 
@@ -27,7 +29,7 @@ def mark_descendants(mark: str) -> None:
 
 
 def kill_families(marks: dict[int, str], born: float) -> None:
-    """Kill these workers, given by process id, and their descendants. All are `born` or younger."""
+    """Kill these workers, given by process id, and their descendants: none is older than `born`."""
     give_up = time.monotonic() + PATIENCE_SECONDS
     while (family := _families(marks, born)) and time.monotonic() < give_up:
         for process in family:
@@ -41,11 +43,13 @@ def _families(marks: dict[int, str], born: float) -> list[psutil.Process]:
     for pid in psutil.pids() if marks else ():
         with contextlib.suppress(psutil.Error, OSError):
             process = psutil.Process(pid)
-            if process.create_time() < born or process.status() == psutil.STATUS_ZOMBIE:
+            if process.status() == psutil.STATUS_ZOMBIE:
                 continue
             children.setdefault(process.ppid(), []).append(process)
             session = os.getsid(pid) if hasattr(os, "getsid") else pid
-            if {pid, session} & marks.keys() or process.environ().keys() & set(marks.values()):
+            if {pid, session} & marks.keys() or (
+                process.create_time() >= born and process.environ().keys() & set(marks.values())
+            ):
                 found[pid] = process
     family = list(found.values())
     for process in family:  # which grows as it is walked
@@ -57,12 +61,15 @@ class Reaper:
     """A process that kills the workers it was told of, once our end of its pipe closes."""
 
     def __init__(self) -> None:
+        # Without a mark, it outlives a worker whose own pool it guards.
+        environment = {k: v for k, v in os.environ.items() if not k.startswith(MARK)}
+        environment["PYTHONPATH"] = os.path.dirname(os.path.dirname(psutil.__file__))
         self._process = subprocess.Popen(
             [sys.executable, "-S", __file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,
-            env={**os.environ, "PYTHONPATH": os.path.dirname(os.path.dirname(psutil.__file__))},
+            env=environment,
             start_new_session=True,  # so that it outlives a signal to the run's process group
         )
         assert self._process.stdin is not None
@@ -93,6 +100,7 @@ def _close_pipes() -> None:
 
 
 def _serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no sessions to shield it
     marks: dict[int, str] = {}
     for line in sys.stdin:
         pid, *mark = line.split()

@@ -3,6 +3,7 @@
 Every worker has a copy of the problem's generators, so all of them would draw the same numbers.
 """
 
+import contextlib
 import gc
 import hashlib
 import pickle
@@ -27,7 +28,8 @@ class Generators:
         if self._n_searches < N_SEARCHES:
             self._search()
         for generator, salt in self._found.values():
-            _seed(generator, np.random.SeedSequence([salt, *ticket]))
+            with contextlib.suppress(TypeError, ValueError):  # a subclass with ways of its own
+                _seed(generator, np.random.SeedSequence([salt, *ticket]))
 
     def _search(self) -> None:
         gc.unfreeze()
