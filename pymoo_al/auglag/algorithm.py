@@ -8,7 +8,6 @@ from typing import Any
 from pymoo.core.algorithm import Algorithm
 
 from pymoo_al.auglag import preset
-from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.core.checks import check_count, check_instance, check_number, check_option, name_of
 from pymoo_al.core.driver import Driver
 from pymoo_al.core.search import Context, Search
@@ -54,7 +53,7 @@ class AugLag(Driver):
     """
 
     _shared = ("inner",)
-    _scheduler = Scheduler
+    _paper_loop: Any = None  # a published method's, in place of the portfolio
 
     def __init__(
         self,

@@ -31,7 +31,7 @@ class _WithLimits(functools.partial):
 
 
 def _compose(algorithm: Any, inner: Any, loop: type[PaperLoop], **limits: int) -> Any:
-    """Give a named method a paper's mechanism, and its loop in place of the scheduler."""
+    """Give a named method a paper's mechanism, and its loop in place of the portfolio."""
     if algorithm.batch_size is not None:
         raise ValueError("The published methods have no batch_size: set pop_size instead.")
     if algorithm.noisy:
@@ -42,7 +42,7 @@ def _compose(algorithm: Any, inner: Any, loop: type[PaperLoop], **limits: int) -
     given = algorithm.inner
     algorithm.inner = inner(given.pop_size, sampling=given.sampling, repair=given.repair)
     limits = {name: checks.check_count(name, limit) for name, limit in limits.items()}
-    algorithm._scheduler = _WithLimits(loop, **limits)
+    algorithm._paper_loop = _WithLimits(loop, **limits)
     algorithm._max_evals = math.inf  # the loop has limits of its own
     return algorithm
 

@@ -22,6 +22,7 @@ class Geometry:
         self.is_real, self.is_label = self.is_free & ~space.discrete, np.zeros(space.n_var, bool)
         self.is_label[lattice.columns] = lattice.labelled
         self._width = np.where(self.is_free, self._box.width, 1.0)
+        self.n_steps = self._box.width * self.is_discrete  # between the levels across the box
         self._sizes: dict[int, tuple[Array, Array]] = {}  # ascending coordinates, and their options
         for j, sizes in lattice.sizes.items():
             unit = (sizes - sizes[0]) / (sizes[-1] - sizes[0])

@@ -37,6 +37,10 @@ class History:
             self.has_noise |= any(row in journal.differing for row in rows)
         return len(self.rows) - before
 
+    def count(self, x: Array) -> int:
+        """The draws of one point."""
+        return self.n_draws[keys_of(x[None])[0]]
+
     def unseen_before(self, row: int) -> list[int]:
         first = self._is_seen.find(0, self._first_unseen)
         self._first_unseen = first = len(self._is_seen) if first < 0 else first

@@ -8,6 +8,7 @@ import numpy as np
 from pymoo.core.population import Population
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.confidence import COUNT_DRAWS, may_be_count
 from pymoo_al.core.feasibility import WORST, Constraints
 from pymoo_al.core.individuals import population_of
 from pymoo_al.core.journal import Batch, Journal, keys_of
@@ -75,14 +76,21 @@ class Ledger:
 
     @property
     def estimate(self) -> Estimate | None:
-        """A noisy run's answer. Before the search has one, a single draw, which proves nothing."""
+        """A noisy run's answer. Until the search has one, it is the best point's own draws."""
+        journal = self.journal
         if self._estimate is not None:
-            return widened(self._estimate, self.journal, self.constraints.n_ieq)
+            return widened(self._estimate, journal, self.constraints.n_ieq)
         if not self.is_noisy or self.best_rank == WORST:
             return None
-        values = self.journal.values[self.best_row]
-        shortfalls = np.maximum(self.constraints.excess(values), np.finfo(float).tiny)
-        x = self.journal.points([self.best_row])[0]
+        x, values = journal.points([self.best_row])[0], journal.values[self.best_row]
+        n_draws = len(journal.rows_of(journal.key(self.best_row)))
+        shortfalls = self.constraints.excess(values)
+        if journal.agrees_with_itself():
+            is_far = (x != journal.points(range(len(journal))))[:, self.space.width > 0].all(1)
+            unrelated = journal.values[is_far]
+            if n_draws >= COUNT_DRAWS or not may_be_count(self.constraints, values, unrelated):
+                return Estimate(x, values, np.zeros(len(values)), n_draws, shortfalls)
+        shortfalls = np.maximum(shortfalls, np.finfo(float).tiny)  # one draw proves nothing
         return Estimate(x, values, np.full(len(values), np.inf), 1, shortfalls)
 
     @property

@@ -93,6 +93,7 @@ class Context:
     repair: Callable[[Array], Array] | None = None
     batch_size: int = 1  # points that can be evaluated at once
     is_asynchronous: bool = False  # whether each of them comes back by itself
+    is_noisy: bool = False  # whether a point may be drawn again
     spent: int = 0  # different points asked for so far
     spent_by_others: int = 0  # of those, by tasks other than the one that is running
     work: float = 0.0  # a search's own computing so far, in evaluations of a cheap problem
@@ -101,6 +102,8 @@ class Context:
     trace: list[dict[str, Any]] = field(default_factory=list)
     # A point, the Jacobian there, and perhaps the widths (n_var,) of a box that suits them.
     jacobian: tuple[Array, ...] | None = None
+    # A point, and the Hessian (n_var, n_var) that a model expects of the Lagrangian there.
+    curvature: tuple[Array, Array] | None = None
     # The latest record of each local search that is under way, for a run that is cut short.
     unfinished: dict[int, dict[str, Any]] = field(default_factory=dict)
     # The evaluated points in the box that are there from the start: the user's `sampling`, and a
@@ -114,7 +117,7 @@ class Context:
         n_values = self.constraints.n_values
         if self.history is None:
             self.history = History(Journal(self.space.n_var, n_values), self.constraints)
-        self.traits = Traits(self.history, self.constraints)
+        self.traits = Traits(self.history, self.space, self.constraints)
         self.known = self.known or (np.empty((0, self.space.n_var)), np.empty((0, n_values)))
 
     @property

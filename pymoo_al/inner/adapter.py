@@ -17,7 +17,7 @@ from pymoo_al.core.space import Space
 from pymoo_al.inner.afs import AFS, PublishedAFS
 from pymoo_al.inner.em import EM, PublishedEM
 from pymoo_al.inner.encoding import Encoding
-from pymoo_al.inner.operators import given_points, repaired, sampling_of
+from pymoo_al.inner.operators import given_points, is_evaluated, repaired, sampling_of
 from pymoo_al.inner.pymoo_solver import PymooSolver
 from pymoo_al.inner.solver import Solver, Subproblem
 from pymoo_al.inner.structure import may_keep_structure
@@ -49,22 +49,22 @@ class Inner:
         """Whether the user has left the first population entirely to us."""
         return self._is_ours and self.algorithm.pop_size is None and self.algorithm.sampling is None
 
+    @property
+    def is_ours_to_size(self) -> bool:
+        """The same, but for points that have been evaluated already."""
+        ours = self.algorithm
+        is_informed = self._is_ours and not ours.pop_size and is_evaluated(ours.sampling)
+        return self.is_automatic or is_informed
+
     def solver(
-        self,
-        context: Context,
-        restarts: int,
-        grows: bool = True,
-        variant: int = 0,
-        breadth: float = 1.0,
+        self, context: Context, restarts: int, variant: int = 0, grows: bool = True
     ) -> Solver:
         """A fresh run, after `restarts` earlier ones. `grows` lets an automatic size grow.
 
-        `variant`, 0 or 1, picks one of EM's two kinds of move. An automatic size is at least
-        `breadth` times the first one.
+        `variant`, 0 or 1, picks one of EM's two kinds of move.
         """
         if self._is_ours:
             size = self.algorithm._grown_size(self.space.n_var, restarts * grows, variant)
-            size = max(size, int(breadth * self.algorithm._size(self.space.n_var)))
             return SwarmSolver(context, self.algorithm, self.subproblem, restarts, size, variant)
         return PymooSolver(context, self.algorithm, self.subproblem, restarts, self.keeps_structure)
 

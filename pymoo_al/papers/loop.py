@@ -1,4 +1,4 @@
-"""What `AugLag` hands to a paper's loop, in place of the default's scheduler."""
+"""What `AugLag` hands to a paper's loop, in place of the portfolio."""
 
 import math
 from abc import ABC, abstractmethod

@@ -57,7 +57,7 @@ def is_projection_due(state: State, direction: Direction) -> bool:
     """A run can be killed at any time, so a descent from outside keeps a feasible point in hand."""
     context, v = state.box.context, state.iterate.v
     interval = FEASIBILITY.interval * state.projection_interval * context.batch_size
-    if context.spent - state.projected_at < interval:
+    if context.cost - state.projected_at < interval:
         return False
     excess, (violation, best) = np.maximum(v[1:], 0.0), context.best_rank
     cost = FEASIBILITY.cost_factor * direction.multipliers @ excess
@@ -66,14 +66,14 @@ def is_projection_due(state: State, direction: Direction) -> bool:
 
 def keep_feasible_point(state: State, trials: Trials) -> Search[bool]:
     """False if evaluations were spent in vain."""
-    c, spent = FEASIBILITY, state.box.context.spent
+    c, spent = FEASIBILITY, state.box.context.cost
     try:
         point = yield from project_iterate(
             state, trials, c.early_attempts, c.early_distance, c.early_overshoot
         )
     except Breakdown:  # it must not end the descent
         return False
-    return point is not None or spent == state.box.context.spent
+    return point is not None or spent == state.box.context.cost
 
 
 def finish(state: State, trials: Trials) -> Search[None]:

@@ -40,6 +40,7 @@ class Constants:
     verify_below: float = 0.03  # and no entry model is trusted
     least_secant: float = 1e-7  # over a shorter step, differences change by their own errors
     curvature_scale: float = 1e-3  # of B's diagonal: f's scale where its slope vanishes
+    work: float = 2.0  # one iteration's computing, in evaluations of a cheap problem
 
 
 LOOP = Constants()
@@ -87,6 +88,7 @@ class SQP:
                     status = Status.ITERATION_LIMIT
                 else:
                     state.n_iterations += 1
+                    state.box.context.work += LOOP.work
                     status = yield from self._iterate()
             if status is not Status.CUT_OFF:
                 yield from finish(state, self.trials)
@@ -190,7 +192,7 @@ class SQP:
                 self._end_damping()
         elif not direction.is_restoration and is_projection_due(state, direction):
             state.projection_interval *= 1 if (yield from keep_feasible_point(state, trials)) else 2
-            state.projected_at = state.box.context.spent
+            state.projected_at = state.box.context.cost
         if is_long or search.rejected is None:
             return None
         state.n_short_steps += 1
@@ -263,9 +265,9 @@ class SQP:
         return self._take_jacobian(self.jacobians.measure(self.state, verify), False)
 
     def _take_jacobian(self, jacobian: Search[Jacobian], was_shortened: bool) -> Search[None]:
-        state, spent = self.state, self.state.box.context.spent
+        state, spent = self.state, self.state.box.context.cost
         state.jacobian = yield from jacobian
-        state.jacobian_cost = (state.box.context.spent - spent) // state.box.context.batch_size
+        state.jacobian_cost = (state.box.context.cost - spent) // state.box.context.batch_size
         for safeguard in self._parts.safeguards:
             if action := (yield from safeguard.after_jacobian(state, self.trials, was_shortened)):
                 yield from self._apply(action)

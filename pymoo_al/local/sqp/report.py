@@ -1,4 +1,4 @@
-"""What a descent tells the scheduler and the log."""
+"""What a descent tells the portfolio and the log."""
 
 import logging
 from dataclasses import dataclass

@@ -185,7 +185,7 @@ class Rescaling:
 
     def _rescale(self, first: Descent, monitor: Monitor | None) -> Search[Found]:
         """Find the scales and descend, for as long as that gains."""
-        context, best, last, spent = self._context, first, first, self._context.spent
+        context, best, last, spent = self._context, first, first, self._context.cost
         work, in_slivers = first.found.work, False
         for _ in range(RESCALING.max_rounds):
             has_gained = False
@@ -212,7 +212,7 @@ class Rescaling:
             in_slivers = not has_gained  # a move there is a gamble, so it comes last
         rank = self._rank(best.found.point)
         if not _is_gain(rank, self._rank(first.found.point)):
-            self._wasted += context.spent - spent
+            self._wasted += context.cost - spent
         if rank <= self._best_rank:
             self._pending, self._best_rank = None, rank
         return best.found._replace(work=work)

@@ -14,7 +14,7 @@ from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.report import final_report
 from pymoo_al.local.sqp.rescaling import Descent, Rescaling, Watch
 from pymoo_al.local.sqp.safeguards import default_safeguards
-from pymoo_al.local.sqp.skipped import SkippingFlags, unskip
+from pymoo_al.local.sqp.skipped import may_unskip, unskip
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.block_pivoting import solver_by_size
@@ -42,7 +42,6 @@ class SQPSearcher(Searcher):
         self._warm = WarmStart.cold(context)
         self.parts = Parts(default_safeguards(), EntryModels(), qp_solver=solver_by_size)
         self._held, self._has_gradients = b"", False
-        self._skipping_flags = SkippingFlags(context)
         self._best_hessian: Array | None = None
         self._rescaling = Rescaling(context, self._descend_afresh)
 
@@ -76,7 +75,7 @@ class SQPSearcher(Searcher):
             unknown = Point(x, np.zeros(self.context.constraints.n_values))
             yield from jacobians.prefetch(self._warm.first_state(box, unknown, 1), box.to_unit(x))
         start = Point(x, (yield x[None])[0])
-        if np.isnan(start.values[0]) and box.n and not self._skipping_flags.fail(x):
+        if np.isnan(start.values[0]) and box.n and may_unskip(self.context, x):
             start = yield from unskip(box, start)
         if np.isnan(start.values[0]):
             return None
@@ -86,6 +85,8 @@ class SQPSearcher(Searcher):
         state = self._warm.first_state(box, start, radius)
         # A start near a minimum takes over the best one's curvature.
         B = self._best_hessian if radius < 1 else None
+        if (modelled := self.context.curvature) and np.array_equal(modelled[0], x):
+            B = modelled[1][np.ix_(box.movable, box.movable)] * np.outer(box.width, box.width)
         descent = yield from self._descend(
             state, parts, jacobians, monitor, self._rescaling.watch(), B
         )

@@ -36,19 +36,11 @@ def is_skipped(state: State, point: Point) -> bool:
     return bool(((excess > 0) & ~state.can_violate).any())
 
 
-class SkippingFlags:
-    """A violation whose very value returns at another start has no slope to follow."""
-
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._starts: dict[tuple[int, float], bytes] = {}  # by row and value: the first one's reals
-
-    def fail(self, x: Array) -> bool:
-        """Whether all that is violated at this skipped start is of that kind."""
-        context = self._context
-        values, key = context.reported(x[None])[0], x[~context.space.discrete].tobytes()
-        violated = (1 + np.flatnonzero(context.constraints.excess(values) > 0)).tolist()
-        return key not in [self._starts.setdefault((row, values[row]), key) for row in violated]
+def may_unskip(context: Context, x: Array) -> bool:
+    """Whether some violation at a skipped start has a slope to follow."""
+    values = context.reported(x[None])[0]
+    context.traits.note(x, values)
+    return context.traits.has_slope(values)
 
 
 def unskip(

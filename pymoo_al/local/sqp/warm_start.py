@@ -38,7 +38,7 @@ class WarmStart(NamedTuple):
             largest_slope=self.largest_slope,
             radius=radius,
             damping=self.damping,
-            projected_at=box.context.spent,
+            projected_at=box.context.cost,
         )
 
     def after(self, state: State, status: Status) -> "WarmStart":

@@ -6,7 +6,6 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Search
-from pymoo_al.local.sqp.safeguards.flag_detection import FlagDetector
 from pymoo_al.local.sqp.state import State, Trials
 from pymoo_al.numerics.boundary import bisect, boundary_normal, locate
 from pymoo_al.numerics.half_spaces import HalfSpaces
@@ -56,8 +55,8 @@ def tangents_at(state: State, u: Array) -> Polyhedron:
 class FlagBoundary:
     """Each method returns the planes with one that is new, or None if it could not be measured."""
 
-    def __init__(self, state: State, trials: Trials, detector: FlagDetector, row: int) -> None:
-        self._state, self._trials, self._detector, self._row = state, trials, detector, row
+    def __init__(self, state: State, trials: Trials, row: int) -> None:
+        self._state, self._trials, self._row = state, trials, row
         self._halvings, self._n_failed = halvings_for(state), 0
 
     def between(
@@ -66,7 +65,7 @@ class FlagBoundary:
         """Where the way from a passing point to a failing one meets the boundary."""
         distance = _probe_distance(np.abs(beyond - inside).max())
         anchor = yield from bisect(self._is_behind, inside, beyond, self._precision(distance))
-        if not self._detector.is_binary[self._row]:  # it has a slope after all
+        if not self._state.box.context.traits.is_binary[self._row]:  # it has a slope after all
             return None
         return (yield from self._plane_at(planes, anchor, beyond - inside, distance))
 
@@ -107,7 +106,6 @@ class FlagBoundary:
 
     def _is_behind(self, U: Array) -> Search[Array]:
         V = yield from self._trials.evaluate_all(U)
-        self._detector.note(V)
         self._n_failed += np.isnan(V[:, self._row]).sum()
         return ~(V[:, self._row] <= 0)
 

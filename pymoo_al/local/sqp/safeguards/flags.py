@@ -13,7 +13,6 @@ from pymoo_al.core.search import Point, Search
 from pymoo_al.local.sqp.convergence import is_feasible
 from pymoo_al.local.sqp.line_search import LineSearchResult
 from pymoo_al.local.sqp.safeguards.base import Action, Response, Safeguard
-from pymoo_al.local.sqp.safeguards.flag_detection import FlagDetector
 from pymoo_al.local.sqp.safeguards.flag_planes import (
     FlagBoundary,
     halvings_for,
@@ -47,18 +46,16 @@ FLAGS = Constants()
 class FlagSafeguard(Safeguard):
     """One serves a whole run, and hands its planes on from one descent to the next."""
 
-    _detector: FlagDetector  # from the first Jacobian on
-
     def __init__(self) -> None:
+        self._was_flat: Array | bool = False  # (k,): a difference may cross a flag by chance
         self._passing: dict[int, Array] = {}  # by row: the last x that passed
         self._planes: dict[bytes, HalfSpaces] = {}  # by box
 
     def after_jacobian(self, state: State, trials: Trials, was_shortened: bool) -> Response:
         yield from ()
         point, jacobian = state.iterate.point, state.jacobian
-        if not hasattr(self, "_detector"):
-            self._detector = FlagDetector(len(point.values), state.constraints.n_ieq)
-        flags = self._detector.flags_at(point, jacobian).copy()
+        self._was_flat |= ~jacobian.matrix.any(1) & jacobian.verified
+        flags = state.box.context.traits.is_binary & self._was_flat
         flags[state.bundle.rows] = False  # they are flat where pieces tie
         if not (flags.any() or len(state.flags)):
             return None
@@ -93,7 +90,7 @@ class FlagSafeguard(Safeguard):
             return Action("flag: too many planes", Status.STALLED)
         beyond = box.to_unit(search.rejected.x)
         for row in rows:
-            boundary, turned = FlagBoundary(state, trials, self._detector, row), None
+            boundary, turned = FlagBoundary(state, trials, row), None
             if state.n_failures % FLAGS.max_turns:
                 turned = yield from boundary.turned(planes, beyond)
             new = turned or (yield from boundary.between(planes, state.iterate.u, beyond))
@@ -104,7 +101,7 @@ class FlagSafeguard(Safeguard):
             "flag: its planes are corrected",
             box=self._remember(box, planes),
             radius=radius,
-            remeasure=not self._detector.is_binary[rows].all(),
+            remeasure=not box.context.traits.is_binary[rows].all(),
         )
 
     def at_convergence(
@@ -142,7 +139,7 @@ class FlagSafeguard(Safeguard):
         u = state.box.to_unit(point.x)
         for row in _failing(state, point):
             if row in self._passing and not (planes.values(u)[planes.rows == row] > 0).any():
-                boundary = FlagBoundary(state, trials, self._detector, row)
+                boundary = FlagBoundary(state, trials, row)
                 new = yield from boundary.between(planes, state.box.to_unit(self._passing[row]), u)
                 planes = new or planes
         return planes
@@ -165,7 +162,7 @@ class FlagSafeguard(Safeguard):
             row, normal = planes.rows[i], planes.normals[i]
             todo &= ~same_face(planes, row, normal)
             kept = kept.only(~same_face(kept, row, normal))
-            boundary = FlagBoundary(state, trials, self._detector, row)
+            boundary = FlagBoundary(state, trials, row)
             kept = (yield from boundary.near_iterate(kept, normal, gaps[i], moved)) or kept
         return Action(
             "flag: its planes are checked",

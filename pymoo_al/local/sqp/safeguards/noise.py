@@ -73,7 +73,9 @@ class NoiseSafeguard(Safeguard):
         profile = yield from measure_profile(box, point)
         noise = yield from estimate_noise(box, point, profile)
         if noise or is_erratic(point, profile):  # loud noise drowns the widest differences too
-            box.context.notes.append(NOISE_NOTE)
+            box.context.traits.is_rough = True
+            if not box.context.is_noisy:
+                box.context.notes.append(NOISE_NOTE)
         if noise is None:
             return None
         return Action(

@@ -1,0 +1,1 @@
+"""Models of evaluated points, and the best point of a model in a trust region."""

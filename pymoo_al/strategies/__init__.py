@@ -1,0 +1,1 @@
+"""What the portfolio can spend evaluations on, one kind of search in each file."""

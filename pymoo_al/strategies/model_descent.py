@@ -1,0 +1,122 @@
+"""A trust-region descent on kernel models. It takes no differences: each step costs one point."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.geometry import Geometry
+from pymoo_al.core.search import Point, Search
+from pymoo_al.local.sqp.hessian import convexified
+from pymoo_al.models.subproblem import Solution, Subproblem
+from pymoo_al.models.surrogate import Sample, Surrogate
+from pymoo_al.models.window import Window
+
+POINTS_PER_VARIABLE, MOST_POINTS = 6, 100  # in one fit, beside ten; it costs their cube
+BACK_OFF = 0.5  # deviations that a step keeps inside each inequality,
+MOST_BACK_OFF = 0.1  # and of its length, unless that inequality is noisy
+TOLERANCE = 1e-6  # of the subproblem
+SAME_POINT = 1e-3  # of the radius
+MOST_RADIUS, SHRINK = 0.5, 0.6
+GOOD_RATIO = 0.5  # of the actual to the predicted reduction, from which the radius doubles
+FLAT = 1e-2  # of the largest curvature: the least that the SQP inherits
+
+
+class Step(NamedTuple):
+    x: Array
+    model: Surrogate
+    solution: Solution
+    merit: Callable[[Array], Array]  # of rows of warped outputs
+    before: float
+    expected: float
+
+
+class ModelDescent:
+    last: Step | None = None
+
+    def __init__(self, sample: Sample, geometry: Geometry, start: Point, radius: float) -> None:
+        self._sample, self._geometry, self._context = sample, geometry, sample.context
+        self.point, self.radius = start, radius
+        self.gain = np.inf  # in f, that the last model saw in its window
+
+    def plan(self, radius: float) -> Step:
+        """The best point of new models within this radius."""
+        sample, (x, values) = self._sample, self.point
+        window = Window(self._geometry, x, radius)
+        count = min(POINTS_PER_VARIABLE * len(window.variables) + 10, MOST_POINTS)
+        model = Surrogate(sample, sample.nearest(window, count), window)
+        at_centre, is_noisy = model.at(model.z[None])[0], model.processes.nuggets > 0
+        shifts = np.where(is_noisy, 0.0, model.warped(values[None])[0] - at_centre)
+        found = Subproblem(model, shifts, x, tolerance=TOLERANCE).solve(self._context.rng, False)
+        z = window.coordinates(found.x[None])
+        most = np.where(is_noisy, np.inf, MOST_BACK_OFF * np.abs(z - model.z).max(initial=0))
+        margins = np.minimum(BACK_OFF * model.deviations(z)[0], (most + TOLERANCE) * model.spread)
+        margins[0] = margins[1 + model.n_ieq : -1] = 0.0
+        if (model.at(z)[0] + shifts + margins > 0)[margins > 0].any():
+            found = Subproblem(model, shifts + margins, found.x, tolerance=TOLERANCE).solve()
+        penalty = 2 * np.abs(found.weights[1:]) @ model.spread[1:] + 0.1 * model.spread[0]
+
+        def merit(Y: Array) -> Array:
+            excess = Y[:, 1:].copy()
+            excess[:, model.n_ieq : -1] = np.abs(excess[:, model.n_ieq : -1]) - model.slack
+            value = Y[:, 0] + penalty * np.maximum(excess / model.spread[1:], 0).max(1)
+            return np.where(np.isnan(value), np.inf, value)
+
+        expected = model.at(np.vstack([model.z, window.coordinates(found.x[None])])) + shifts
+        return Step(self._context.admit(found.x[None])[0], model, found, merit, *merit(expected))
+
+    def is_known(self, x: Array, radius: float) -> bool:
+        distances = self._geometry.distance(self._sample.U, self._geometry.to_unit(x))
+        return bool(distances.min() < SAME_POINT * radius)
+
+    def step(self) -> Search[None]:
+        """Move to the best of the points near the centre that have come in, by whomever."""
+        sample, geometry = self._sample, self._geometry
+        self.last = step = self.plan(self.radius)
+        n_before, u, model = len(sample.X), step.model.window.u, step.model
+        length = geometry.distance(geometry.to_unit(step.x), u)
+        stretch = model.processes.stretch(np.full(len(model.spread), self.point.values[0]))[0]
+        self.gain = abs(step.before - step.expected) * stretch
+        if not self.is_known(step.x, self.radius):
+            yield step.x[None]
+        sample.update()
+        is_near = model.window.distance(sample.X[n_before:]) <= 2
+        X = np.vstack([step.x, sample.X[n_before:][is_near]])
+        V = np.vstack([self._values_at(step.x), sample.V[n_before:][is_near]])
+        merits = np.where(np.isnan(V).any(1), np.inf, step.merit(model.warped(V)))
+        if (reduction := step.before - merits[best := merits.argmin()]) > 0 and (
+            X[best] != self.point.x
+        ).any():
+            self.point, length = (
+                Point(X[best], V[best]),
+                geometry.distance(geometry.to_unit(X[best]), u),
+            )
+            is_good = reduction > GOOD_RATIO * (step.before - step.expected)
+            self.radius = min(max(self.radius / 2, (1 + is_good) * length), MOST_RADIUS)
+        else:
+            self.radius = SHRINK * float(np.clip(length, self.radius / 5, self.radius))
+
+    def _values_at(self, x: Array) -> Array:
+        context = self._context
+        if context.history.count(x):
+            return context.reported(x[None])[0]
+        return np.full(context.constraints.n_values, np.nan)
+
+    def curvature(self) -> Array | None:
+        """The last model's Hessian of the Lagrangian, (n_var, n_var) in the user's units."""
+        if self.last is None:
+            return None
+        model, weights, values = self.last.model, self.last.solution.weights, self.point.values
+        window = model.window
+        z, axes = window.coordinates(self.point.x[None])[0], np.eye(len(window.variables))
+        H = np.array([weights @ (model.jacobian(z + e) - model.jacobian(z - e)) / 2 for e in axes])
+        n = len(window.ordered)
+        H = (H + H.T)[:n, :n] / 2 / np.outer(window.half, window.half)
+        if not (np.isfinite(H).all() and H.any()):
+            return None
+        H = convexified(H, np.empty((0, n)), FLAT * np.linalg.norm(H, 2))
+        full, width = np.eye(len(window.u)), self._context.space.width
+        full[np.ix_(window.ordered, window.ordered)] = H
+        stretch = model.processes.stretch(np.full(len(weights), values[0]))[0]
+        return full * stretch / np.outer(width, width)

@@ -1,0 +1,219 @@
+"""Descents on models of all that has been evaluated, from starts that the models choose.
+
+It opens the run unless the SQP would do better, and leaves the last digits to the SQP unless the
+outputs are rough.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from pymoo_al.core.arrays import Array
+from pymoo_al.core.search import Point, Search
+from pymoo_al.local.base import Found
+from pymoo_al.models.surrogate import Sample, Surrogate
+from pymoo_al.models.window import Window
+from pymoo_al.portfolio.archive import SAME_BASIN
+from pymoo_al.portfolio.descents import Start
+from pymoo_al.portfolio.knowledge import Knowledge
+from pymoo_al.portfolio.strategy import Strategy, Task
+from pymoo_al.strategies.model_descent import MOST_POINTS, ModelDescent
+from pymoo_al.strategies.starts import fresh_start
+
+WEIGHT = 3.0
+ROUGH_CLAIM = 0.9
+STEPS, STEPS_PER_EVALUATION = 250, 0.01  # it has no more, since each computes for milliseconds
+MOST_SMOOTH_VARIABLES, MOST_VARIABLES = 12, 30  # beyond, models pay only if rough, and not at all
+FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
+HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 1e-4
+SMOOTH_STEPS = 8  # for each variable and one more: a longer descent is in a narrow valley
+OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
+TINY_STEP = 1e-7  # share of the box, over which a smooth output changes,
+ROUGH_CHANGE = 1e-4  # but by less than this share of its range
+POLYNOMIAL = 1e-9  # of an output's size: rounding in its differences along a line
+CANDIDATES = 400  # random points that a later start is chosen from
+
+
+class ModelSearch(Strategy):
+    """While a descent is under way, further tasks are single points for its spare workers."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        super().__init__(knowledge)
+        self._sample, self._n = Sample(self.context, self.geometry), self.geometry.is_free.sum()
+        self._pays: bool | None = None if self._n <= MOST_VARIABLES else False  # None: not tested
+        self._descent: ModelDescent | None = None
+        self._is_busy = self._is_probed = False
+        self._n_steps = self._n_tasks = 0
+        self._in_flight: list[Array] = []
+
+    @property
+    def _applies(self) -> bool:
+        is_rough = self.context.traits.is_rough and self._n <= MOST_VARIABLES
+        has_steps = self._n_steps < STEPS + STEPS_PER_EVALUATION * self.context.spent
+        return has_steps and (self._pays is not False or is_rough)
+
+    def weight(self) -> float:
+        return WEIGHT
+
+    def claim(self) -> float:
+        context = self.context
+        is_rough = context.traits.is_rough and not context.history.has_noise
+        has_flags = context.best_rank[0] > 0 and context.traits.flags.any()
+        return ROUGH_CLAIM * (
+            is_rough and self._n_steps < STEPS and self._applies and not has_flags
+        )
+
+    def is_due(self) -> bool:
+        return self._pays is None and not self._n_tasks
+
+    def propose(self) -> Task | None:
+        if self._is_busy:
+            return self._descent and self._spare_point(self._descent)
+        if not self._applies:
+            return None
+        self._is_busy, self._n_tasks = True, self._n_tasks + 1
+        return self._search()
+
+    def _search(self) -> Search[None]:
+        context, knowledge = self.context, self.knowledge
+        if self._pays is None or context.best is None:
+            is_first = self._n_tasks == 1
+            given = knowledge.given.pop(0) if knowledge.given else None
+            yield from self._open(given or fresh_start(context, self.geometry, is_first))
+        elif context.traits.is_rough and self._n_tasks % 2:
+            yield from self._design(context.best.x, self.rng.uniform(-1, 1, len(context.best.x)))
+            yield from self._descend("model", context.best, DESIGN_STEP / 2)
+        else:
+            X, self._n_steps = context.admit(self._promising()[None]), self._n_steps + 1
+            if not np.isnan((values := (yield X)[0])[0]):
+                yield from self._descend("model", Point(X[0], values), FIRST_RADIUS)
+        self._is_busy = False
+
+    def _open(self, start: Start) -> Search[None]:
+        context, x = self.context, start.x
+        towards_centre = np.where(self.geometry.to_unit(x) > 0.5, -1.0, 1.0)
+        X = yield from self._test(x, towards_centre * self.rng.uniform(0.5, 1, len(x)))
+        V = yield X
+        if self._pays is False:
+            self._is_busy = False
+            yield from self.knowledge.descents.run(start)
+        elif not np.isnan(V[:, 0]).all():
+            self._pays, first = True, np.isnan(V[:, 0]).argmin()
+            yield from self._design(X[first], towards_centre * (np.arange(len(x)) > 0))
+            yield from self._descend(start.kind, Point(X[first], V[first]), FIRST_RADIUS)
+        else:
+            self._n_steps += 1
+            if not np.isnan(context.reported(X)).all():  # the SQP knows the way out of a skip
+                self._pays = True
+                yield from self.knowledge.descents.run(start)
+
+    def _test(self, x: Array, way: Array) -> Search[Array]:
+        """Whether models pay, from as few points as will tell. Returns those, x first.
+
+        The SQP is cheaper if it gets gradients, or if every output is quadratic along a line.
+        """
+        context, geometry = self.context, self.geometry
+        steps = np.arange(4)[:, None] * DESIGN_STEP / 2 * way * geometry.is_real
+        line = geometry.from_unit(geometry.to_unit(x) + steps, np.tile(x, (4, 1)))
+        is_large = self._n > MOST_SMOOTH_VARIABLES or geometry.is_discrete.any()
+        V = yield line[: 1 if is_large or context.batch_size == 1 else 4]
+        if context.gradients(x) is not None or context.repair or not geometry.is_real.any():
+            self._pays = False
+        elif is_large:
+            is_rough = not np.isnan(V[0, 0]) and (yield from self._is_rough(Point(x, V[0])))
+            self._pays = None if is_rough else False
+        for count in (3, 4) if self._pays is None else ():
+            V = yield line[:count]
+            if (np.abs(np.diff(V, count - 1, axis=0)) <= POLYNOMIAL * np.abs(V).max(0)).all():
+                self._pays = False
+                break
+        return line[: len(V)]
+
+    def _design(self, x: Array, way: Array) -> Search[None]:
+        """A step along each axis, and the other way where that fails."""
+        context, self._n_steps = self.context, self._n_steps + 1
+        self._sample.update()
+        is_near = Window(self.geometry, x, 2 * FIRST_RADIUS).distance(context.known[0]) <= 1
+        if self._pays and self._n_tasks == 1 and is_near.sum() > self._n:
+            return
+        jumps = DESIGN_STEP * np.diag(way)[self.geometry.is_free & (way != 0)]
+        for sign in (1, -1):
+            if len(jumps):
+                V = yield context.admit(self.geometry.perturb(x, sign * jumps, self.rng))
+                jumps = jumps[np.isnan(V[:, 0])]
+
+    def _descend(self, kind: str, start: Point, radius: float) -> Search[None]:
+        context, descents, archive = self.context, self.knowledge.descents, self.knowledge.archive
+        descent = self._descent = ModelDescent(self._sample, self.geometry, start, radius)
+        is_new, most_steps = (
+            not archive.has_place(start.x),
+            self._n_steps + SMOOTH_STEPS * (self._n + 1),
+        )
+        while descent.radius > LEAST_RADIUS:
+            context.unfinished[-1] = descents.trace_record(kind, Found(descent.point))
+            yield from descent.step()
+            self._n_steps += 1
+            if is_new and archive.has_place(descent.point.x, SAME_BASIN):
+                break
+            violation, f = context.best_rank
+            can_lead = violation > 0 or descent.point.values[0] - OPTIMISM * descent.gain <= f
+            if descent.radius < SAME_BASIN and not can_lead:
+                break
+            if descent.radius < HAND_OVER_RADIUS or self._n_steps > most_steps:
+                if can_lead and not (yield from self._is_rough(descent.point)):
+                    yield from self._hand_over(kind, descent)
+                    return
+                if not (can_lead and self._applies):
+                    break
+        self._descent = None
+        context.unfinished.pop(-1, None)
+        yield from descents.record(kind, Found(descent.point, stalled=True))
+
+    def _hand_over(self, kind: str, descent: ModelDescent) -> Search[None]:
+        context, x, self._descent = self.context, descent.point.x, None
+        context.unfinished.pop(-1, None)
+        if (hessian := descent.curvature()) is not None:
+            context.curvature = x, hessian
+        yield from self.knowledge.descents.run(Start(kind, x, FIRST_RADIUS))
+
+    def _is_rough(self, point: Point) -> Search[bool]:
+        """Once in a run: whether a tiny step changes f not at all, or some output by much."""
+        context, geometry, traits = self.context, self.geometry, self.context.traits
+        if not (self._is_probed or traits.is_rough):
+            u, self._is_probed = geometry.to_unit(point.x), True
+            step = np.where(u > 0.5, -TINY_STEP, TINY_STEP) * self.rng.uniform(0.5, 1, len(u))
+            X = context.admit(geometry.from_unit(u + step * geometry.is_real, point.x)[None])
+            change, V = np.abs((yield X)[0] - point.values), context.history.since(0)[1]
+            size = np.fmax(np.fmax.reduce(V) - np.fmin.reduce(V), np.abs(point.values))
+            is_jump = (change > ROUGH_CHANGE * size) & ~(traits.is_binary & (len(V) > 2))
+            traits.is_rough = bool(is_jump.any() or not change.any())
+        return traits.is_rough
+
+    def _promising(self) -> Array:
+        """A start that is likely to be feasible and better, and far from all that is known."""
+        context, sample, geometry = self.context, self._sample, self.geometry
+        assert context.best is not None
+        sample.update()
+        best = geometry.distance(sample.U, geometry.to_unit(context.best.x)).argmin()
+        rows = np.append(best, self.rng.permutation(len(sample.X))[:CANDIDATES])
+        rows = sample.thinned(rows, SAME_BASIN)[:MOST_POINTS]
+        window, X = Window(geometry, context.best.x, 1.0), geometry.sample(self.rng, CANDIDATES)
+        model, Z = Surrogate(sample, rows, window), window.coordinates(X)
+        excess, deviations = model.at(Z), 2 * model.deviations(Z) + np.finfo(float).tiny
+        to_beat = model.warped(context.best.values[None])[0, 0]
+        excess[:, 0] -= to_beat if context.best_rank[0] == 0 else np.inf
+        excess[:, 1 + model.n_ieq : -1] = np.abs(excess[:, 1 + model.n_ieq : -1])
+        distances = geometry.distance(geometry.to_unit(X)[:, None], sample.U[rows]).min(1)
+        is_far = distances >= np.median(distances)
+        return X[is_far][log_ndtr(-excess / deviations).sum(1)[is_far].argmax()]
+
+    def _spare_point(self, descent: ModelDescent) -> Search[None]:
+        """The best point for another radius, or if a worker has that, one nearby."""
+        geometry, radius = self.geometry, descent.radius * 2 ** self.rng.uniform(-2, 1)
+        x, self._n_steps = descent.plan(radius).x, self._n_steps + 1
+        taken = np.array([*self._in_flight, descent.last.x if descent.last else descent.point.x])
+        gap = geometry.distance(geometry.to_unit(taken), geometry.to_unit(x)).min()
+        if gap < radius / 5 or descent.is_known(x, radius):
+            x = self.context.admit(Window(geometry, x, radius / 2).sample(1, self.rng))[0]
+        self._in_flight.append(x)
+        yield x[None]
+        self._in_flight = [other for other in self._in_flight if other is not x]
