@@ -19,10 +19,10 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
+from pymoo_al.auglag.scheduler import Scheduler
 from tables import print_table
 
 from pymoo_al import PHR, AFSAugLag, AugLag, EMAugLag
-from pymoo_al.auglag.scheduler import Scheduler
 from pymoo_al.compare import Comparison, compare, plot_solved
 from pymoo_al.problems import suite
 

@@ -15,12 +15,15 @@ from pymoo_al.portfolio.loop import Loop, Portfolio
 from pymoo_al.portfolio.strategy import Strategy
 from pymoo_al.portfolio.widening import Widening
 from pymoo_al.strategies import kicks
+from pymoo_al.strategies.axes import AxisSearch
+from pymoo_al.strategies.blocks import BlockKick
 from pymoo_al.strategies.flags import FlagSearch
 from pymoo_al.strategies.model_search import ModelSearch
 from pymoo_al.strategies.noise.strategy import NoisySearch
 from pymoo_al.strategies.populations import Population
 from pymoo_al.strategies.starts import Starts, given_starts
 from pymoo_al.strategies.sweep import NewPoints
+from pymoo_al.strategies.trend import Trend
 
 if TYPE_CHECKING:
     from pymoo_al.auglag.algorithm import AugLag
@@ -35,6 +38,9 @@ STRATEGIES: list[Callable[[Knowledge], Strategy]] = [
     kicks.Redraw,
     kicks.Cross,
     kicks.Scan,
+    BlockKick,
+    Trend,
+    AxisSearch,
 ]
 
 

@@ -116,7 +116,7 @@ class FlagSearch(Strategy):
 
     def _draw(self) -> tuple[Array, bool]:
         """A point of the unit box, and whether it is independent of the earlier ones."""
-        rng, u = self._rng, self._independent()
+        rng, u = self.rng, self._independent()
         pool = self._by_smooth if rng.random() < 0.5 else self._by_flags
         is_rare = pool.points and pool.n_matches + 1 < RARE * self._n_independent
         if not (is_rare and rng.random() < WALK):
@@ -130,7 +130,7 @@ class FlagSearch(Strategy):
         return base + moved * length * (u - base), False
 
     def _independent(self) -> Array:
-        rng, n = self._rng, len(self._trend)
+        rng, n = self.rng, len(self._trend)
         u = rng.random(n)
         share = LEANING / (1 + self._n_independent / (LEANING_PER_VARIABLE * n))
         if rng.random() >= share:

@@ -6,9 +6,9 @@ from black_box import BlackBox
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.optimize import minimize
+from pymoo_al.auglag.starts import known_starts
 
 from pymoo_al import AFSAugLag, EMAugLag
-from pymoo_al.auglag.starts import known_starts
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context
 from pymoo_al.core.space import Space

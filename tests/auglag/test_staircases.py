@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from black_box import BlackBox, reaches
 from pymoo.optimize import minimize
+from pymoo_al.auglag.staircase import Staircase
+from pymoo_al.local.axis_table import AxisTable
 
 from pymoo_al import EMAugLag
 from pymoo_al.auglag import scheduler
-from pymoo_al.auglag.staircase import Staircase
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, run_blocking
 from pymoo_al.core.space import Space
-from pymoo_al.local.axis_table import AxisTable
 from pymoo_al.local.base import Found
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from black_box import BlackBox
 from pymoo.optimize import minimize
-
-from pymoo_al import EMAugLag
 from pymoo_al.auglag.archive import Archive
 from pymoo_al.auglag.cutoff import Cutoff
 from pymoo_al.auglag.flags import Flags
 from pymoo_al.auglag.settling import Settling
 from pymoo_al.auglag.starts import Start, Starts
+
+from pymoo_al import EMAugLag
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, Point, run_blocking
 from pymoo_al.core.space import Space

@@ -2,9 +2,9 @@
 
 import numpy as np
 from black_box import disc
+from pymoo_al.auglag.population import GuidedPopulation
 
 from pymoo_al import EM, PHR
-from pymoo_al.auglag.population import GuidedPopulation
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.search import Context, run_blocking
 from pymoo_al.core.space import Space

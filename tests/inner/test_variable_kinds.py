@@ -13,12 +13,12 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.repair import Repair
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.optimize import minimize
+from pymoo_al.noisy.window import unordered
 
 from pymoo_al import AFS, EM, AFSAugLag, AugLag, EMAugLag
 from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
-from pymoo_al.noisy.window import unordered
 
 
 class MyEM(EM):

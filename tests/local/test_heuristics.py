@@ -9,12 +9,12 @@ from black_box import BlackBox
 from descents import cost, descend
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from pymoo_al.local.sqp.safeguards.flag_detection import FlagDetector
 
 from pymoo_al import EMAugLag
 from pymoo_al.core.search import run_blocking
 from pymoo_al.local.sqp.hessian import DampedBFGS
 from pymoo_al.local.sqp.merit import exact_penalty
-from pymoo_al.local.sqp.safeguards.flag_detection import FlagDetector
 from pymoo_al.local.sqp.safeguards.flag_planes import FlagBoundary
 from pymoo_al.local.sqp.state import Trials
 from pymoo_al.local.sqp.subproblem import Direction

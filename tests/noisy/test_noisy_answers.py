@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from noisy_cases import Noisy
+from pymoo_al.noisy.confidence import Judge
+from pymoo_al.noisy.regression import fit
 from simulated import solve
 
 from pymoo_al import EMAugLag
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.noisy.confidence import Judge
-from pymoo_al.noisy.regression import fit
 
 ROOT = Path(__file__).parents[2]
 BENCHMARK = str(ROOT / "examples" / "benchmark_noisy.py")
