@@ -30,14 +30,13 @@ class Account:
         self._rewards[strategy] += gain * self._spent**FADING
 
     def queue(self, n_running: Counter[Strategy]) -> list[Strategy]:
-        """In the order in which one more task of each would end."""
+        """Those that are due, and then in the order in which one more task of each would end."""
         self._update_shares()
         cost = self._usual_cost * self._unclaimed
         return sorted(
             self._strategies,
             key=lambda s: (
-                not s.is_due(),
-                self._clocks[s] + (1 + n_running[s]) * cost / self._shares[s],
+                -1 if s.is_due() else self._clocks[s] + (1 + n_running[s]) * cost / self._shares[s]
             ),
         )
 

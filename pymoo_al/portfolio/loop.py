@@ -29,6 +29,7 @@ USUAL_COST = 10  # evaluations of a descent, for each variable and one more
 TURN = 6  # usual costs, after which a task is paused
 TURN_GAIN = 1e-3  # unless it has gained this much in the meantime
 KNOWN_COST = 0.1  # evaluations that a request for known points is charged, for its computing
+MOST_TASKS = 4  # for each worker; they may all be waiting for the same few points
 MOST_IDLE = 200  # tasks in a row without a new point, after which there is taken to be none
 
 
@@ -84,7 +85,8 @@ class Loop:
                 free = (self._size or 1) - len(self._in_flight)
                 jobs, is_spent = self._jobs(free), len(context.history.n_draws) >= self._n_points
                 is_spent = knowledge.n_idle > MOST_IDLE or (is_spent and not context.is_noisy)
-                if len(jobs) < free and not is_spent and self._give_turn():
+                is_crowded = len(self._running) > MOST_TASKS * (self._size or 1)
+                if len(jobs) < free and not (is_spent or is_crowded) and self._give_turn():
                     continue
                 if not (jobs or self._in_flight):
                     return NOTHING_NEW
