@@ -88,10 +88,11 @@ class Descents:
     def _probe_violations(self, end: Point) -> Search[None]:
         """One evaluation beside an infeasible end shows which of its violations are flat."""
         context, geometry = self._context, self._geometry
-        context.traits.note(*end)
         if context.traits.has_slope(end.values):
             u = geometry.to_unit(end.x)
             step = np.where(u > 0.5, -FLAT_PROBE, FLAT_PROBE) * np.linspace(0.5, 1, len(u))
             X = context.admit(geometry.from_unit(u + step * geometry.is_real, end.x)[None])
             yield X
-            context.traits.note(X[0], context.reported(X)[0])
+            shared = np.where(context.reported(X)[0] == end.values, end.values, np.nan)
+            for x in (end.x, X[0]):
+                context.traits.note(x, shared)

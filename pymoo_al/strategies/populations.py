@@ -14,7 +14,7 @@ POLISH_AGE = 50  # evaluations for each variable; a younger run's leader is just
 POLISH_SHARE = 0.3  # of a run's own evaluations, beyond which only its last leader is polished
 QUIET_RUNS = 3, 8  # with no gain exhaust it: the more, the more basins a run may miss,
 RUNS_PER_BASIN = 0.2
-FAILED_RUN = 0.1  # the weight of a run in which every point failed: it has seen little
+FAILED_POINTS = 10_000  # exhaust it if no point has worked, since each run has then seen little
 
 
 class Population(Strategy):
@@ -26,7 +26,7 @@ class Population(Strategy):
         super().__init__(knowledge)
         self._population, self._is_chosen = population, is_chosen
         self._polish_at, self._polish_cost, self._polished = 0.0, 0, np.empty(0)
-        self._quiet_runs, self._quiet_since, self._is_waiting = 0.0, 0, False
+        self._quiet_runs, self._quiet_since, self._is_waiting = 0, 0, False
 
     def weight(self) -> float:
         return WEIGHT
@@ -39,6 +39,8 @@ class Population(Strategy):
         return self._generation() if self._is_chosen or self.context.spent > delay else None
 
     def exhaustion(self) -> float:
+        if self.context.best is None:
+            return self.context.spent / FAILED_POINTS
         if self._is_waiting or self._quiet_since != self.knowledge.judge.gained_at:
             return 0.0
         needed: float = QUIET_RUNS[0]
@@ -62,9 +64,8 @@ class Population(Strategy):
         leader = population.solver.leader(population.terms.value)
         has_worked = not np.isnan(leader.values[0])
         if self._quiet_since != knowledge.judge.gained_at:
-            self._quiet_runs, self._quiet_since = 0.0, knowledge.judge.gained_at
-        if population.finished:
-            self._quiet_runs += 1.0 if has_worked else FAILED_RUN
+            self._quiet_runs, self._quiet_since = 0, knowledge.judge.gained_at
+        self._quiet_runs += population.finished
         is_new = not (descents.is_multistart and np.array_equal(leader.x, self._polished))
         self._is_waiting = bool(searcher and has_worked and is_new and self._is_polish_due())
         yield Generation(population.solver.X, population.terms.penalty)

@@ -179,6 +179,11 @@ class Journal:
         self._own()
         return self._draws.get(key, [])
 
+    def repeated(self) -> list[list[int]]:
+        """The rows of each point that has several."""
+        self._own()
+        return [rows for rows in self._draws.values() if len(rows) > 1]
+
     def agrees_with_itself(self) -> bool:
         """Whether there are repeats, and all have given the same values."""
         self._own()
