@@ -48,7 +48,8 @@ def compare(
             `(problem, seed, n_eval)` that does one run, or the name of a built-in one. The default
             is "EMAugLag", "feasibility first", "as penalty", "as objective",
             "adaptive epsilon", "SRES", "ISRES" and "SLSQP multistart". If a problem has discrete
-            or named variables, it is "EMAugLag", "MixedVariableGA" and "differential_evolution".
+            or named variables, other than a `Simulation`'s reals,
+            it is "EMAugLag", "MixedVariableGA" and "differential_evolution".
         seeds: The seeds to pass to `minimize`, or a number n for the seeds 1 to n.
         n_eval: The most evaluations that one run gets.
         n_jobs: How many processes share the runs, or -1 for one on each core. With several, each

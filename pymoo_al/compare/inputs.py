@@ -38,7 +38,7 @@ def read_problems(given: Any) -> dict[str, Problem]:
 
 def read_algorithms(given: Any, problems: Mapping[str, Problem]) -> dict[str, Solver]:
     spaces = {name: Space(problem) for name, problem in problems.items()}
-    mixed = [name for name, s in spaces.items() if s.discrete.any() or s.variables is not None]
+    mixed = [name for name, s in spaces.items() if s.discrete.any() or _needs_dicts(problems[name])]
     if given is None:
         given = list(FOR_ANY_VARIABLES if mixed else FOR_REAL_ARRAYS)
     algorithms = _by_name("algorithms", given, _name_algorithm)
@@ -50,6 +50,11 @@ def read_algorithms(given: Any, problems: Mapping[str, Problem]) -> dict[str, So
                 f"of real ones. Use {', '.join(map(repr, FOR_ANY_VARIABLES))}, or your own."
             )
     return solvers
+
+
+def _needs_dicts(problem: Problem) -> bool:
+    """A `Simulation` has names, but takes arrays too."""
+    return isinstance(problem.xl, Mapping)
 
 
 def read_seeds(given: Any) -> list[int]:

@@ -1,4 +1,4 @@
-"""Pictures of one run: its trace, and its population on the feasible region."""
+"""Pictures of one run: its progress, its trace, and its population on the feasible region."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,13 +8,15 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.core.result import Result
 
-from pymoo_al.compare.axes import add_legend, axes_or_new, line_style
+from pymoo_al.compare.axes import add_legend, axes_or_new, line_style, scale_by_magnitude
 from pymoo_al.compare.meter import constraints_of
+from pymoo_al.compare.progress_plot import draw_progress
 from pymoo_al.compare.scores import grouped
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import check_count, check_option
 from pymoo_al.core.evaluation import VALUES
-from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.goals import goals_of
+from pymoo_al.core.result import evaluations_of
 from pymoo_al.core.space import Space
 
 if TYPE_CHECKING:
@@ -22,6 +24,11 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 10
 _REGION = "#b5dfb0"
+# Whether a run has a step of one of these kinds is a matter of its path, and no mistake.
+_STEPS = (
+    "x0", "known", "fresh", "hop", "cross", "trend", "polish", "redraw", "explore", "restore",
+    "repeats", "population",
+)  # fmt: skip
 
 
 def plot_run(
@@ -32,13 +39,16 @@ def plot_run(
     against: str = "n_eval",
     step: str | None = None,
 ) -> "Axes":
-    """Draw one quantity of a result's `trace`, and return the Axes.
+    """Draw how a run got to its answer, or one quantity of its `trace`, and return the Axes.
+
+    By default that is the best feasible value against evaluations, with the user's name and sign.
+    The least violation so far has an axis on the right.
 
     Args:
         result: What `minimize` returned for one of this package's algorithms.
         quantity: "f", "violation", "penalty", "multipliers", or a key that the method adds, such
-            as a population's "penalties" or a flow's "w". For "f", infeasible points are hollow,
-            and a line follows the best feasible one.
+            as a population's "penalties" or a flow's "w". With `step` or `against`, "f" is
+            that of the trace's records, and infeasible ones are hollow.
         ax: Where to draw. By default, in a new figure.
         against: The key for the horizontal axis, such as a flow's "t".
         step: Draw only the records with this `step`, such as "population". By default all are
@@ -50,11 +60,17 @@ def plot_run(
             "result has no trace. It must be what minimize() returned for AugLag, one of its "
             "compositions, Novel or LagrangianFlow."
         )
+    if (quantity, against, step) == ("f", "n_eval", None) and (known := evaluations_of(result)):
+        return draw_progress(axes_or_new(ax), known, trace)
+    if step is not None:
+        check_option("step", step, dict.fromkeys([*_STEPS, *_by_step(trace)]))
+        if not (trace := _by_step(trace).get(step)):
+            ax = axes_or_new(ax)
+            ax.plot([], [])
+            ax.set(title=f"The run has no step {step!r}", ylabel=quantity)
+            return ax
     if not trace:
         raise ValueError("The trace is empty: the run ended within its first outer iteration.")
-    if step is not None:
-        check_option("step", step, _by_step(trace))
-        trace = _by_step(trace)[step]
     numbers = {k: v for record in trace for k, v in record.items() if not isinstance(v, str)}
     check_option("quantity", quantity, numbers)
     check_option("against", against, [key for key, value in numbers.items() if not np.ndim(value)])
@@ -69,7 +85,7 @@ def plot_run(
         _draw_objective(ax, x, Y, _column(trace, "violation") == 0)
         return ax
     if quantity in ("multipliers", "penalties"):
-        _draw_by_constraint(ax, x, Y, constraints_of(result.problem), style)
+        _draw_by_constraint(ax, x, Y, _labels(result.problem, Y.shape[1]), style)
     else:
         lines = [
             ax.plot(_column(own, against), _column(own, quantity), label=name, **style)[0]
@@ -77,7 +93,7 @@ def plot_run(
         ]
         if len(lines) > 1:
             add_legend(ax, lines)
-    _scale_by_magnitude(ax, Y)
+    scale_by_magnitude(ax, Y)
     return ax
 
 
@@ -102,40 +118,28 @@ def _draw_objective(ax: "Axes", x: Array, f: Array, feasible: Array) -> None:
 
 
 def _draw_by_constraint(
-    ax: "Axes", x: Array, Y: Array, constraints: Constraints, style: dict[str, Any]
+    ax: "Axes", x: Array, Y: Array, labels: list[str], style: dict[str, Any]
 ) -> None:
     known = ~np.isnan(Y).all(axis=1)
     if not known.any():
         return
     lines = [
         ax.plot(x[known], y, label=label, **(line_style(i) | style))[0]
-        for i, (y, label) in enumerate(zip(Y[known].T, _labels(constraints, Y.shape[1])))
+        for i, (y, label) in enumerate(zip(Y[known].T, labels))
     ]
     largest = np.argsort(-np.abs(Y[known][-1]))[:_MOST_LABELS]
     add_legend(ax, [lines[i] for i in sorted(largest)], ncols=2)
 
 
-def _labels(constraints: Constraints, count: int) -> list[str]:
+def _labels(problem: Problem, count: int) -> list[str]:
     """A Lagrangian has a penalty for each constraint, for each side of it, or one for all."""
-    labels = [constraints.label(i) for i in range(constraints.n_values - 1)]
+    constraints = constraints_of(problem)
+    labels = [(goals_of(problem) or constraints).label(i) for i in range(constraints.n_values - 1)]
     if count == len(labels):
         return labels
     g, h = labels[: constraints.n_ieq], labels[constraints.n_ieq :]
     sides = g + [f"{name} {side}" for side in ("upper", "lower") for name in h]
     return sides if count == len(sides) else ["all constraints"] * count
-
-
-def _scale_by_magnitude(ax: "Axes", Y: Array) -> None:
-    """Go logarithmic where the values span orders of magnitude, and keep zero in view."""
-    sizes = np.abs(Y[np.abs(Y) > 0])
-    if not sizes.size or sizes.max() < 100 * sizes.min():
-        return
-    if not (Y <= 0).any():
-        ax.set_yscale("log")
-        return
-    decades = 6 if (Y < 0).any() else 12  # two signs share the height
-    smallest = max(sizes.min(), sizes.max() / 10**decades)
-    ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
 
 
 def plot_population(

@@ -8,16 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from pymoo_al.compare.scores import Row
+from pymoo_al.core.report.layout import for_spreadsheet
 
 Table = list[list[str]]  # the heading, and then the rows
 _NAMES = ("problem", "algorithm")
 _FORMATS = {"f_best": ".9g", "f_avg": ".9g", "target": ".9g", "evaluations": ",.0f"}
 
-# A spreadsheet runs "=..." and "-...", and turns "2.10", "TRUE" or "Mar-1" into other types.
-_NOT_READ_AS_TEXT = re.compile(
-    r"[\W\d]|(true|false)\s*$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d",
-    re.IGNORECASE,
-)
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*|<\[\]~&$]|(?<![^\W_])_|_(?![^\W_])")
 # At the start of a list item, these begin a heading, a quotation, another list or a rule.
 _BLOCK_SYNTAX = re.compile(r"^(\d+(?=[.)])|(?=[#>+-]))")
@@ -75,8 +71,7 @@ def as_csv(rows: Sequence[Row]) -> str:
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
     for row in rows:
-        quoted = {key: "'" + row[key] for key in _NAMES if _NOT_READ_AS_TEXT.match(row[key])}
-        writer.writerow(row | quoted)
+        writer.writerow(row | {key: for_spreadsheet(row[key]) for key in _NAMES})
     return text.getvalue()
 
 

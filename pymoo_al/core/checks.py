@@ -23,6 +23,10 @@ _PYMOO_PARTS: dict[str, tuple[Any, str]] = {
     "archive": (Archive, "SingleObjectiveArchive()"),
     "evaluator": (Evaluator, "Evaluator()"),
 }
+TWO_OBJECTIVES = (
+    "For the trade-off, sweep a limit on the second with warm starts: see the recipe in "
+    "docs/recipes.md#two-objectives."
+)
 
 
 class NeedsInstance:
@@ -115,7 +119,7 @@ def check_problem(problem: Any) -> None:
     if problem.n_obj != 1:
         raise ValueError(
             f"The problem has n_obj = {problem.n_obj}, and these methods take a single objective. "
-            "Combine the objectives, or turn all but one into constraints."
+            f"Combine the objectives, or turn all but one into constraints. {TWO_OBJECTIVES}"
         )
     for name in ("n_ieq_constr", "n_eq_constr"):
         check_count(f"The problem's {name}", getattr(problem, name), least=0)

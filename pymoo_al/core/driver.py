@@ -13,20 +13,20 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.callback import Callback
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
-from pymoo.core.result import Result
 from pymoo.util.display.display import Display
 
 from pymoo_al.core import checks, pickling, stopping
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.display import Progress
 from pymoo_al.core.evaluation import Evaluation
 from pymoo_al.core.feasibility import WORST, Constraints
+from pymoo_al.core.goals import goals_of
 from pymoo_al.core.history import History
 from pymoo_al.core.individuals import evaluated_points
 from pymoo_al.core.journal import Batch, keys_of
 from pymoo_al.core.journal.file import JournalFile
 from pymoo_al.core.ledger import LazyPopulation
 from pymoo_al.core.replay import Replay
+from pymoo_al.core.result import Result, result_of
 from pymoo_al.core.run import Run
 from pymoo_al.core.search import Context, Generation, InFlight, Interrupted, Search
 from pymoo_al.core.space import Space
@@ -71,7 +71,7 @@ class Driver(Algorithm):
     ) -> None:
         own = checks.keywords_of(type(self), Driver)
         checks.check_keywords(type(self).__name__, pymoo_keywords, checks.PYMOO_KEYWORDS, own)
-        super().__init__(**{"output": Progress(), **pymoo_keywords})
+        super().__init__(**pymoo_keywords)
         if journal is not None:
             checks.check_path("journal", journal)
         self.eq_tol = checks.check_number("eq_tol", eq_tol)
@@ -108,10 +108,10 @@ class Driver(Algorithm):
         self.is_initialized, self.settled, self.penalty = False, 0.0, None
         requested = self.evaluator.evaluate_values_of
         self._run_state = run = Run(
-            Evaluation(space, constraints, self.gradients, requested), self.noisy
+            Evaluation(space, constraints, self.gradients, requested), self.noisy, goals_of(problem)
         )
         file = None if self.journal is None else JournalFile(self.journal, self.seed)
-        run.start(problem, evaluated_points(self._sampling(), space, constraints), file)
+        run.start(problem, evaluated_points(self._sampling(), problem, space, constraints), file)
         self.seed = file.seed if file and seed is None else self.seed
         self._initialize()
         return self
@@ -315,6 +315,7 @@ class Driver(Algorithm):
             budget = stopping.max_evaluations(self.termination)
             run.n_eval = int(max(run.n_eval, min(seen, budget)))
         self.evaluator.n_eval = run.n_eval
+        run.watch.update(self, ledger, run.n_eval)
         if n_rows := ledger.journal.n_free + run.n_eval:
             self.opt = [ledger.answer_row]
         if self.archive is not None and (rows := range(run.n_archived, n_rows)):
@@ -341,6 +342,12 @@ class Driver(Algorithm):
     def _set_optimum(self) -> None:
         """`_follow` has done it, from every point evaluated and not only from `pop`."""
 
+    def _end(self, reason: str) -> None:
+        """Start no more evaluations, from between two steps."""
+        if self._run_state.ended is None and not self.termination.has_terminated():
+            self._run_state.ended = reason
+            self._step(self._stop)
+
     def _stop(self) -> None:
         """End the run in the middle of a generation, which callbacks still get to see."""
         run = self._run_state
@@ -354,12 +361,13 @@ class Driver(Algorithm):
 
     def _finish(self) -> None:
         self._follow(everything=True)
-        if not self._run_state.awaits_points(self):
-            self._run_state.finish()
+        if not (run := self._run_state).awaits_points(self):
+            run.finish()
+            run.watch.update(self, run.ledger, run.n_eval, is_last=True)
             self.finalize()
 
     def result(self) -> Result:
-        """pymoo's result, with `success`, `message`, the multipliers and the `trace`."""
+        """The best point so far, and why the run has stopped if it has."""
         run = self._run_state
         result, ledger = super().result(), run.ledger
         if ledger.best_rank == WORST:  # a failed point is not even the least infeasible one
@@ -369,10 +377,12 @@ class Driver(Algorithm):
             setattr(result, name, None if result.X is None else errors)
         reason = stopping.stop_reason(self.termination, run.n_eval, self.start_time)
         reason = reason if run.ended is None else f"Stopped because {run.ended}."
+        if run.is_solved():
+            reason = "Stopped at the first feasible point, since there is no objective."
         result.message = " ".join([reason, *verdict(ledger, run.evaluation.first_error)])
         result.ieq_multipliers, result.eq_multipliers = ledger.multipliers()
         result.trace = ledger.trace
-        return result
+        return result_of(result, ledger)
 
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = dict(self.__dict__)
@@ -388,18 +398,14 @@ class Driver(Algorithm):
         return pickling.deep_copy(self, memo)
 
     def _save_run(self, attributes: dict[str, Any]) -> dict[str, Any] | None:
-        """The plain state of the run. Our own stop and display columns are only noted in it."""
+        """The plain state of the run. Our own stop is only noted in it."""
         if "_run_state" not in attributes:
             return None
-        display, stop = attributes["display"], self.termination
-        if default_display := isinstance(getattr(display, "output", None), Progress):
-            attributes["display"] = copy.copy(display)
-            attributes["display"].output = None
+        stop = self.termination
         return {
             **attributes.pop("_run_state").save(),
             **{name: attributes.pop(f"_{name}") for name in _POPULATIONS},
             "default_stop": vars(stop) if isinstance(stop, stopping.UntilSettled) else None,
-            "default_display": default_display,
         }
 
     def _load_run(self, state: dict[str, Any]) -> None:
@@ -409,5 +415,3 @@ class Driver(Algorithm):
         if state["default_stop"] is not None:
             self.termination = stopping.UntilSettled(self._max_evals)
             vars(self.termination).update(state["default_stop"])
-        if state["default_display"]:
-            self.display.output = self.output = Progress()

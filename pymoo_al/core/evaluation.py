@@ -18,6 +18,7 @@ from pymoo_al.core.space import Space
 
 __all__ = ["GRADIENTS", "VALUES", "Evaluation", "has_plain_loop", "is_plain"]
 
+_PLAIN = ("pymoo.", "pymoo_al.simulation.")  # the modules whose steps only pass points on
 _STATE = (
     "others", "ask_gradients", "gradients_known", "has_worked", "first_error", "n_errors",
     "n_bad_batches", "n_blank", "never_set",
@@ -120,7 +121,7 @@ def is_plain(algorithm: Any) -> bool:
         return False
     while problem is not None:
         modules = [getattr(getattr(problem, step), "__module__", None) for step in STEPS]
-        if problem.callback or not all(str(module).startswith("pymoo.") for module in modules):
+        if problem.callback or not all(str(module).startswith(_PLAIN) for module in modules):
             return False
         problem = vars(problem).get("__object__")
     return True

@@ -16,6 +16,7 @@ import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.goals import OUTPUTS
 from pymoo_al.core.journal.memory import unknown_timings
 from pymoo_al.core.outputs import (
     DECLARED_BY,
@@ -202,7 +203,10 @@ def _stackable(outputs: list[Outputs]) -> list[Outputs]:
     for name in dict.fromkeys(name for out in outputs for name in out):
         given = [out[name] for out in outputs if name in out]
         shapes = {shape_of(value) for value in given}
-        if name not in STANDARD and (len(shapes) > 1 or None in shapes):
+        if name == OUTPUTS and isinstance(given[0], dict):
+            for out in outputs:
+                out.setdefault(name, {})
+        elif name not in STANDARD and (len(shapes) > 1 or None in shapes):
             for out in outputs:
                 out[name] = boxed(out.get(name))
         elif len(given) < len(outputs):

@@ -8,7 +8,9 @@ from pymoo.core.population import Population
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.goals import OUTPUTS, goals_of
 from pymoo_al.core.journal import Batch
+from pymoo_al.core.judging import judged_by
 from pymoo_al.core.outputs import GRADIENTS, VALUES, as_vector, batch_of, is_skipped, sizes_of
 from pymoo_al.core.space import Space
 
@@ -27,7 +29,10 @@ def population_of(batch: Batch, points: Array, constraints: Constraints) -> Popu
             member.dF, member.dG, member.dH = np.split(J, [1, 1 + constraints.n_ieq])
         if batch.errors and batch.errors[i]:
             member.data["error"] = batch.errors[i]
-        member.data.update(batch.extras[i] if batch.extras else ())
+        extras = batch.extras[i] if batch.extras else {}
+        if isinstance(named := extras.get(OUTPUTS), dict):  # for `get`, as a plain problem's are
+            member.data = named | member.data
+        member.data.update(extras)
         member.evaluated.update(VALUES)
         members.append(member)
     return Population(members)
@@ -64,10 +69,30 @@ def is_evaluated(member: Individual, constraints: Constraints) -> bool:
     return bool(is_skipped(constraints, values))
 
 
-def evaluated_points(sampling: Any, space: Space, constraints: Constraints) -> Batch | None:
+def judged_members(pop: Population, problem: Any, space: Space) -> Population:
+    """Copies with the values that a `Simulation` gives their outputs, or with none."""
+    members = []
+    for member in pop:
+        members.append(twin := Individual(member.config, X=member.X))
+        if not (has(member, "F") or has(member, "G")) or space.lacks_option(member.X):
+            continue
+        names = problem._goals.names
+        outputs = member.data.get(OUTPUTS, {k: v for k, v in member.data.items() if k in names})
+        has_failed = isinstance(member.data.get("error"), str) and "error" not in outputs
+        if (values := judged_by(problem, member.X, outputs, has_failed)) is not None:
+            twin.F, twin.G, twin.H = np.split(values, [1, 1 + problem.n_ieq_constr])
+            twin.data[OUTPUTS] = outputs
+    return Population(members)
+
+
+def evaluated_points(
+    sampling: Any, problem: Any, space: Space, constraints: Constraints
+) -> Batch | None:
     """The members of a `Population` that have their values and are points of the space."""
     if not isinstance(sampling, Population):
         return None
+    if goals_of(problem) is not None:
+        sampling = judged_members(sampling, problem, space)
     try:
         known = [member for member in sampling if is_evaluated(member, constraints)]
         pop = Population([member for member in known if not space.lacks_option(member.X)])

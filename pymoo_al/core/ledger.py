@@ -10,6 +10,7 @@ from pymoo.core.population import Population
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.confidence import COUNT_DRAWS, may_be_count
 from pymoo_al.core.feasibility import WORST, Constraints
+from pymoo_al.core.goals import Goals
 from pymoo_al.core.individuals import population_of
 from pymoo_al.core.journal import Batch, Journal, keys_of
 from pymoo_al.core.multipliers import estimate_multipliers
@@ -42,8 +43,14 @@ class LazyPopulation:
 class Ledger:
     """Small beside the journal, and copied in O(1) like it."""
 
-    def __init__(self, space: Space, constraints: Constraints, noisy: bool = False) -> None:
-        self.space, self.constraints = space, constraints
+    def __init__(
+        self,
+        space: Space,
+        constraints: Constraints,
+        noisy: bool = False,
+        goals: Goals | None = None,
+    ) -> None:
+        self.space, self.constraints, self.goals = space, constraints, goals
         self.journal = Journal(space.n_var, constraints.n_values, repeats=noisy)
         self._estimate: Estimate | None = None
         self.best_row, self.best_rank = 0, WORST
@@ -62,12 +69,14 @@ class Ledger:
     def save(self) -> dict[str, Any]:
         state = {name: getattr(self, f"_{name}") for name in _PRIVATE_STATE}
         state["estimate"] = self._estimate and self._estimate._asdict()
+        state["goals"] = self.goals and self.goals.save()
         return state | {"best_row": self.best_row, "best_rank": self.best_rank, "notes": self.notes}
 
     def load(self, state: dict[str, Any]) -> None:
         self.__dict__.update({f"_{name}": state[name] for name in _PRIVATE_STATE})
         self.best_row, self.best_rank = state["best_row"], state["best_rank"]
         self.notes = state["notes"]
+        self.goals = Goals.load(state["goals"]) if state.get("goals") else None
         self._estimate = Estimate(**state["estimate"]) if state.get("estimate") else None
 
     @property
@@ -92,6 +101,10 @@ class Ledger:
                 return Estimate(x, values, np.zeros(len(values)), n_draws, shortfalls)
         shortfalls = np.maximum(shortfalls, np.finfo(float).tiny)  # one draw proves nothing
         return Estimate(x, values, np.full(len(values), np.inf), 1, shortfalls)
+
+    @estimate.setter
+    def estimate(self, estimate: Estimate) -> None:
+        self._estimate = estimate
 
     @property
     def answer_row(self) -> int:

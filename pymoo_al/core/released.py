@@ -144,8 +144,9 @@ def _driver_run(old: dict[str, Any], attributes: dict[str, Any]) -> dict[str, An
         ),
         "file": old["_file"] and _bare(old["_file"], "path seed run"),
         "default_stop": None,
-        "default_display": _is(getattr(display, "output", None), "Progress"),
     }
+    if _is(getattr(display, "output", None), "Progress"):
+        display.output = None
     if _is(attributes["termination"], "UntilSettled"):
         run["default_stop"] = vars(attributes.pop("termination"))
     return run

@@ -12,6 +12,7 @@ import numpy as np
 from pymoo_al.core import stopping
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.evaluation import Evaluation, has_plain_loop, is_plain
+from pymoo_al.core.goals import MISFIT, OUTPUTS
 from pymoo_al.core.guards import Call
 from pymoo_al.core.journal import Batch
 from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL, Flight, InFlight
@@ -165,6 +166,10 @@ class Request:
             for name in out.keys() & VALUES:
                 out[name][list(errors)] = np.nan
         batch = evaluation.read(X, out)._replace(timings=call.timings())
+        if misfits := {
+            row: errors.pop(row) for row in list(errors) if hasattr(errors[row], MISFIT)
+        }:
+            rows = [row for row in rows if row not in misfits]
         if errors and self.skips:
             texts = [_text_of(errors[row]) if row in errors else None for row in range(len(X))]
             batch, self._n_skipped = batch._replace(errors=texts), self._n_skipped + len(errors)
@@ -178,6 +183,18 @@ class Request:
             rows = self._without_doubtful(batch, rows, call)
         if rows:
             self.keep(batch if len(rows) == len(X) else batch.take(rows))
+        for row, error in misfits.items():
+            self._take_misfit(batch.take([row]), error)
+
+    def _take_misfit(self, batch: Batch, error: BaseException) -> None:
+        """Outputs that don't fit a `Simulation`'s names are kept, for the corrected script."""
+        batch = batch._replace(extras=[{OUTPUTS: (outputs := getattr(error, MISFIT))}])
+        if self.skips and self.evaluation.has_worked:  # only this point is at fault
+            self.keep(batch._replace(errors=[_text_of(error)]))
+            return
+        self._errors.append(error)
+        if outputs:
+            self.keep(batch)
 
     def _without_doubtful(self, batch: Batch, rows: list[int], call: Call) -> list[int]:
         """If the script forgets an output, its corrected version must not inherit the points."""

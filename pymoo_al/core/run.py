@@ -12,9 +12,11 @@ import numpy as np
 
 from pymoo_al.core import pickling, stopping
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.evaluation import Evaluation
+from pymoo_al.core.display import Watch
+from pymoo_al.core.evaluation import Evaluation, has_plain_loop
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.flights import Flights
+from pymoo_al.core.goals import Goals
 from pymoo_al.core.journal import Batch, in_flight, keys_of
 from pymoo_al.core.journal.file import JournalFile
 from pymoo_al.core.journal.header import describe
@@ -33,9 +35,11 @@ _POSITION = (
 class Run:
     """All of it is copied in O(1). The search is not copied: it is rebuilt by replay."""
 
-    def __init__(self, evaluation: Evaluation, noisy: bool = False) -> None:
+    def __init__(
+        self, evaluation: Evaluation, noisy: bool = False, goals: Goals | None = None
+    ) -> None:
         self.evaluation = evaluation
-        self.ledger = Ledger(evaluation.space, evaluation.constraints, noisy)
+        self.ledger = Ledger(evaluation.space, evaluation.constraints, noisy, goals)
         self.file: JournalFile | None = None
         self.replay: Replay | None = None
         self.n_known = 0  # the first rows of the journal, which the search knows from its start
@@ -46,6 +50,7 @@ class Run:
         self.flights = Flights()
         self.dispatcher: Any = None  # while the run has workers of its own
         self.ended: str | None = None
+        self.watch = Watch()
         self.busy = self.died = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,7 +60,7 @@ class Run:
     def __deepcopy__(self, memo: dict) -> "Run":
         twin = copy.copy(self)
         twin.evaluation, twin.file = copy.copy(self.evaluation), copy.copy(self.file)
-        twin.ledger = copy.deepcopy(self.ledger, memo)
+        twin.ledger, twin.watch = copy.deepcopy(self.ledger, memo), copy.copy(self.watch)
         return twin
 
     def save(self) -> dict[str, Any]:
@@ -108,7 +113,8 @@ class Run:
         if self.file is not None and not self.file.is_open:
             ledger, self.died, self.pending = self.ledger, False, None  # the file may have them
             n_rows = len(ledger.journal)
-            self.file.open(ledger.journal, describe(problem, ledger.space, ledger.constraints))
+            ours = describe(problem, ledger.space, ledger.constraints)
+            self.file.open(ledger.journal, ours, problem)
             if len(ledger.journal) > n_rows or not self.flights.all:  # the file knows better
                 asked = self.note.asked if self.note else ()
                 self.flights.recall(asked, ledger.journal, ledger.space)
@@ -164,9 +170,22 @@ class Run:
         is_all = len(new) == len(X) <= room
         return rows, (X if is_all else X[new[: int(min(len(new), room))]]) + 0.0
 
+    @property
+    def has_objective(self) -> bool:
+        return self.ledger.goals is None or self.ledger.goals.objective is not None
+
+    def is_solved(self) -> bool:
+        """Whether there is no objective, and a point is feasible."""
+        if self.has_objective:
+            return False
+        self.ledger.rank_all()
+        return self.ledger.feasible
+
     def room(self, algorithm: Any) -> float:
         """How many more points the limits allow. The first is evaluated whatever the time."""
         journal, termination = self.ledger.journal, algorithm.termination
+        if self.is_solved():
+            return 0
         if len(journal) and time.time() >= stopping.deadline(termination, algorithm.start_time):
             return 0
         return stopping.max_evaluations(termination) - journal.n_eval
@@ -220,6 +239,9 @@ class Run:
             self.note.asked = ()
 
     def pay(self, X: Array, algorithm: Any) -> None:
+        """Any point may be the last without an objective, so those that run in turn go singly."""
+        if not (self.has_objective or algorithm.batch_size) and has_plain_loop(algorithm.problem):
+            X = X[:1]
         request = Request(self.evaluation, algorithm, lambda batch: self.keep(batch, algorithm))
         if self.flights.all:  # `ask` has handed them out, but the run goes on by itself
             self.flights.end(X)
@@ -236,3 +258,4 @@ class Run:
         algorithm.evaluator.n_eval = self.n_eval = journal.n_eval
         if self.file is not None:
             self.file.update(journal)
+        self.watch.update(algorithm, self.ledger, self.n_eval)

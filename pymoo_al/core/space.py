@@ -86,6 +86,11 @@ class Space:
         """(n_var,): whether a variable lacks a bound."""
         return np.isinf(self.xl) | np.isinf(self.xu)
 
+    @property
+    def takes_arrays(self) -> bool:
+        """Whether a row of numbers is a point too, even if the variables have names."""
+        return not any(isinstance(kind, Choice) for kind in (self.variables or {}).values())
+
     def around(self, x: Array, reach: Array | None = None) -> "Space":
         """A finite box, in which each variable that lacks a bound stays within `reach` of x."""
         if not (is_open := self.is_open).any():
@@ -122,7 +127,7 @@ class Space:
 
     def encode(self, X: Any) -> Array:
         """Rows of floats from points in the problem's own form."""
-        if self.variables is None:
+        if self.variables is None or (self.takes_arrays and not any(map(_is_named, X))):
             return np.array(X, dtype=float).reshape(-1, self.n_var)
         rows = [[_to_number(v, x[name]) for name, v in self.variables.items()] for x in X]
         return np.array(rows, dtype=float).reshape(-1, self.n_var)
@@ -166,6 +171,10 @@ class Space:
         for i in np.flatnonzero(self.discrete & (x != np.round(x))):
             raise ValueError(f"x0 needs a whole number for {self.labels[i]}, not {x[i]:g}.")
         return x
+
+
+def _is_named(x: Any) -> bool:
+    return isinstance(x, Mapping)
 
 
 def first_reach(x: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.feasibility import WORST, Constraints
+from pymoo_al.core.feasibility import WORST
 from pymoo_al.core.journal.in_flight import DEATHS_TO_BLAME, FATAL
 from pymoo_al.core.ledger import Ledger
 from pymoo_al.core.near_miss import near_miss
@@ -37,25 +37,31 @@ def _estimated(ledger: Ledger, estimate: Estimate) -> str:
             return "F is a single draw at X, so its error is unknown."
         return f"{confidence}The values are the means of {estimate.n_draws} draws at X."
     doubted = np.argsort(-estimate.shortfalls, kind="stable")[:MOST_NAMED]
-    named = [
-        f"{ledger.constraints.label(i)} = {estimate.values[1 + i]:.4g} "
-        f"(standard error {estimate.errors[1 + i]:.2g})"
-        for i in doubted[estimate.shortfalls[doubted] > 0]
-    ]
+    named = [_mean_of(ledger, estimate, i) for i in doubted[estimate.shortfalls[doubted] > 0]]
     return f"No point is feasible with 95 % confidence: the best one has {', '.join(named)}."
+
+
+def _mean_of(ledger: Ledger, estimate: Estimate, i: int) -> str:
+    name, mean, error = ledger.constraints.label(i), estimate.values[1 + i], estimate.errors[1 + i]
+    if (goals := ledger.goals) is not None:
+        name, unit = goals.element_name(goals.ranges.elements[i]), goals.ranges.units[i]
+        mean, error = goals.ranges.ends[i] + unit * mean, abs(unit) * error
+    return f"{name} = {mean:.4g} (standard error {error:.2g})"
 
 
 def _violations(ledger: Ledger) -> str:
     if ledger.best_rank == WORST:
         return "No feasible point was found."
-    named = _named_excess(ledger.constraints, ledger.journal.values[ledger.best_row])
+    named = _named_excess(ledger, ledger.journal.values[ledger.best_row])
     return f"No feasible point was found: the least infeasible one violates {named}."
 
 
-def _named_excess(constraints: Constraints, values: Array) -> str:
-    excess = constraints.excess(values)
+def _named_excess(ledger: Ledger, values: Array) -> str:
+    excess, names = ledger.constraints.excess(values), ledger.goals or ledger.constraints
     worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
-    named = [f"{constraints.label(i)} by {excess[i]:.4g}" for i in worst_first[:MOST_NAMED]]
+    if ledger.goals is not None:  # in the outputs' own units
+        excess = np.abs(values[1:] * ledger.goals.ranges.units)
+    named = [f"{names.label(i)} by {excess[i]:.4g}" for i in worst_first[:MOST_NAMED]]
     if len(worst_first) > MOST_NAMED:
         named.append(f"and {len(worst_first) - MOST_NAMED} more")
     return ", ".join(named)
@@ -67,10 +73,12 @@ def _near_miss(ledger: Ledger) -> list[str]:
         row = None if ledger.is_noisy else near_miss(journal, constraints, ledger.best_rank)
     if row is None:
         return []
-    values = journal.values[row]
+    values, goals = journal.values[row], ledger.goals
+    name, f = (goals.objective, goals.sign * values[0]) if goals else ("F", values[0])
+    which = f" with {name} = {f:.6g}" * (name is not None)
     return [
-        f"A point with F = {values[0]:.6g} misses only by rounding: it violates "
-        f"{_named_excess(constraints, values)}. If inequalities leave no room between them, write "
+        f"A point{which} misses only by rounding: it violates "
+        f"{_named_excess(ledger, values)}. If inequalities leave no room between them, write "
         "them as one equality, or give each a tolerance by subtracting a small number from it."
     ]
 
@@ -88,6 +96,9 @@ def _failures(ledger: Ledger, first_error: str | None) -> list[str]:
     if n_fatal := errors.count(FATAL):
         what = f"{DEATHS_TO_BLAME} runs died"
         sentences.append(f"That includes {n_fatal} at which {what}. {RETRY}")
+    if ledger.goals is not None:
+        text = f"{n_skipped} of {len(values)} evaluations were skipped (a check or a limit failed, "
+        return sentences + [text + "and outputs were left out)."] * bool(n_skipped)
     if n_skipped:
         sentences.append(
             f"{n_skipped} of {len(values)} evaluations were skipped (a constraint was violated, "

@@ -7,6 +7,7 @@ import pytest
 from compare_cases import Corner, ends_at, script
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from named_cases import fenced, solve
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.result import Result
 from pymoo.optimize import minimize
@@ -101,6 +102,22 @@ def test_without_axes_a_plot_makes_its_own(report):
 def test_a_run_is_drawn_from_its_trace(result, ax, quantity):
     assert plot_run(result, quantity, ax) is ax
     assert ax.lines[0].get_xydata().tolist() == [[r["n_eval"], r[quantity]] for r in result.trace]
+
+
+def test_by_default_it_is_the_best_feasible_value_and_the_violation(ax):
+    points = [{"a": a, "b": a} for a in (8, 6, 2, 1, 4)]
+    assert plot_run(solve(fenced(), 5, sampling=points), ax=ax) is ax
+    assert heights(ax, "best feasible", [3, 4, 5]) == [4, 4, 16] and ax.get_ylabel() == "area"
+    assert heights(ax.figure.axes[1], "least violation", [1, 2, 3, 5]) == [12, 4, 0, 0]
+
+
+def test_a_run_without_a_feasible_point_says_so(ax):
+    plot_run(solve(fenced(limits={"area": (200, None)}), 20), ax=ax)
+    assert legend(ax) == ["least violation"] and "No feasible" in ax.get_title()
+
+
+def test_a_released_step_is_no_mistake_even_if_the_run_has_none(result, ax):
+    assert "no step 'cross'" in plot_run(result, ax=ax, step="cross").get_title()
 
 
 def test_f_tells_feasible_from_infeasible(ax):

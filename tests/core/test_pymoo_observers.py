@@ -2,15 +2,18 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from named_cases import fenced
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.callback import Callback
 from pymoo.core.evaluator import Evaluator
 from pymoo.gradient.automatic import AutomaticDifferentiation, ElementwiseAutomaticDifferentiation
 from pymoo.optimize import minimize
 from pymoo.util.archive import Archive, SingleObjectiveArchive
+from pymoo.util.display.display import Display
 from pymoo.util.display.single import SingleObjectiveOutput
 from simulated import Simulation, Vectorised, design, is_solved, outcome, solve
 
@@ -48,15 +51,35 @@ def test_the_population_has_the_problems_own_values(algorithm):
     assert offspring == problem.seen
 
 
-def test_verbose_prints_a_line_for_each_generation(capsys):
-    result = minimize(Simulation(), EMAugLag(10), ("n_gen", 5), seed=1, verbose=True)
-    table = [line.replace(" ", "").split("|") for line in capsys.readouterr().out.splitlines()]
-    heading, *rows = (row for row in table if len(row) > 1)
-    assert heading == ["n_gen", "n_eval", "f_min", "violation", "penalty"]
-    assert [row[0] for row in rows] == list("12345")
-    assert rows[0][2] == "-" and float(rows[0][3]) > 0  # nothing is feasible yet
-    expected = [result.algorithm.evaluator.n_eval, result.F[0], 0]
-    assert [float(cell) for cell in rows[-1][1:4]] == pytest.approx(expected)
+def lines_of(capsys):
+    return [line.replace(" ", "").split("|") for line in capsys.readouterr().out.splitlines()]
+
+
+def test_verbose_prints_each_gain_that_shows_and_the_end(capsys):
+    problem = Simulation()
+    result = solve(problem, EMAugLag(), 300, verbose=True)
+    heading, first, *gains, last = lines_of(capsys)
+    assert heading == ["n_eval", "f_min", "violation"] and first[0] == "1"
+    assert last == ["300", f"{result.F[0]:.7g}", "0"] and last[1:] == gains[-1][1:]
+    assert len({tuple(row[1:]) for row in gains}) == len(gains)
+    table = result.to_dataframe()
+    best = table["F"].where(table["feasible"]).cummin().dropna().map("{:.7g}".format)
+    expected = [[str(row + 1), f] for row, f in best.drop_duplicates().items()]
+    assert [row[:2] for row in (first, *gains) if row[1] != "-"] == expected
+
+
+def test_verbose_has_the_users_name_and_sign_and_does_not_wait_for_a_generation(capsys):
+    algorithm = EMAugLag(x0={"a": 2, "b": 3}).setup(fenced(), verbose=True)
+    algorithm.next()
+    assert lines_of(capsys)[:2] == [["n_eval", "area", "violation"], ["1", "6", "0"]]
+
+
+def test_the_progress_bar_moves_with_the_evaluations():
+    shares = []
+    display = Display()
+    display.progress = SimpleNamespace(obj=SimpleNamespace(), set=shares.append, close=lambda: None)
+    solve(Simulation(), EMAugLag(), 20, display=display)
+    assert shares == sorted(shares) and shares[-1] == 1 and len(set(shares)) >= 5
 
 
 def test_pymoos_own_columns_can_be_shown(capsys):

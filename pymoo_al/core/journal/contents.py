@@ -3,26 +3,31 @@
 import copy
 import warnings
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
+
+from pymoo_al.core.goals import OUTPUTS, passes
 from pymoo_al.core.journal import header as headers
 from pymoo_al.core.journal.entries import DAMAGE, SIZES, Entry, Record, read_record
 from pymoo_al.core.journal.lines import Lines, damaged
+from pymoo_al.core.judging import judged_by
 
 _REQUIRED = {"seed", *SIZES, "xl", "xu", "discrete", "names"}
 
 
 class Stored(NamedTuple):
-    record: Record | None  # with our indices of options; None if it has one that we lack
+    record: Record | None  # with our indices of options; None if it doesn't apply to us
     entry: Entry  # as it stands in the file
     header: Entry
-    same_space: bool  # whether it was made under our bounds and options
+    same_space: bool  # whether it was made under our bounds, options and limits
 
 
 class Contents:
     """Streams the records. `ours` describes the reading problem, if there is one."""
 
-    def __init__(self, file: BinaryIO, path: str, ours: Entry | None) -> None:
+    def __init__(self, file: BinaryIO, path: str, ours: Entry | None, problem: Any = None) -> None:
+        self._problem, self._n_lacking, self._lacking = problem, 0, dict[str, None]()
         self.lines, self.path, self.ours = Lines(file, path), path, ours
         self.seed: int | None = None
         self.header: Entry | None = None  # the latest
@@ -55,7 +60,27 @@ class Contents:
             if not self._used or self._used[-1] is not header:
                 self._used.append(header)
             applies = all(record.x[column] >= 0 for column in maps)
-            yield Stored(record if applies else None, entry, header, same_space)
+            ours = record if applies else None
+            if ours is not None and self.ours is not None and self.ours["simulation"]:
+                ours = self._judged(ours, header["simulation"] == self.ours["simulation"])
+            yield Stored(ours, entry, header, same_space)
+
+    def _judged(self, record: Record, has_our_limits: bool) -> Record | None:
+        """With the values that a `Simulation` gives its outputs now."""
+        goals, outputs = self._problem._goals, record.extras.get(OUTPUTS)
+        x = self._problem._space.decode(record.x[None])[0]
+        # An error with outputs was about the names, which may have been put right since.
+        has_failed = record.error is not None and (has_our_limits or not outputs)
+        if (values := judged_by(self._problem, x, outputs, has_failed)) is not None:
+            error = None if np.isfinite(values).any() else record.error
+            return record._replace(values=values, error=error)
+        was_run = passes(record.values[goals.check_columns])
+        if has_our_limits and was_run and not outputs:  # `tell` gave only F, G and H
+            return record
+        if outputs:
+            self._n_lacking += 1
+            self._lacking |= dict.fromkeys(goals.misfits(outputs))
+        return None
 
     def _first_options(self) -> Entry | None:
         if self.ours is None or not self.ours.get("options"):
@@ -77,6 +102,7 @@ class Contents:
             )
             return
         headers.warn_of_code(self._used, self.ours, self.path)
+        headers.warn_of_outputs(self._n_lacking, self._lacking, self.path)
         checked = {} if self.lines.lacks_later_header else self.header
         headers.warn_of_options(checked, self.ours, self.path)
         if of_bounds:

@@ -11,12 +11,15 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.choices import is_number
+from pymoo_al.core.goals import OUTPUTS, Goals
 from pymoo_al.core.journal.memory import TIMING, Journal
 
 VERSION = 2
 FORMAT = "pymoo_al journal"
 SIZES = ("n_var", "n_ieq_constr", "n_eq_constr")
+RULES = ("eq_tol", "simulation")  # keys of a header that it has only where they apply
 DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError)  # from a bad entry
+MOST_SPELLINGS = 1024  # of whole numbers among the outputs, as ints or floats; tried likewise
 MOST_ORDERS = 24  # of the names in "outputs", tried on a line that another program wrote anew
 TIME_DIGITS = 6  # a microsecond, which is as fine as a float holds today's date
 
@@ -47,8 +50,11 @@ def plain(array: Array) -> Any:
     return mixed.tolist()
 
 
-def plain_option(option: Any) -> Any:
-    """Text or a number as JSON gives it back, and None for any other option."""
+def plain_option(option: Any, with_tuples: bool = False) -> Any:
+    """Text, a number or perhaps a tuple of them as JSON gives it back, and otherwise None."""
+    if with_tuples and isinstance(option, tuple | list):
+        parts = [plain_option(part, True) for part in option]
+        return None if None in parts else parts
     option = option.item() if isinstance(option, np.generic) else option
     if isinstance(option, str | int):
         return json.loads(json.dumps(option))
@@ -65,9 +71,11 @@ def record_entry(journal: Journal, row: int, n_ieq: int, on_loss: Callable[[str]
     entry = {"x": journal.points([row])[0].tolist(), "f": f, "g": rest[:n_ieq], "h": rest[n_ieq:]}
     if (gradients := journal.gradients(row)) is not None:
         entry["gradients"] = plain(gradients)
-    outputs = {}
-    for name, value in journal.extras.get(row, {}).items():
-        if (kept := _plain_output(value)) is not None:
+    outputs, extras = {}, journal.extras.get(row, {})
+    is_named = isinstance(extras.get(OUTPUTS), dict)
+    for name, value in (extras[OUTPUTS] if is_named else extras).items():
+        kept = _plain_output(value, is_named)
+        if kept is not None or (is_named and value is None):
             outputs[str(name)] = kept
         elif value is not None:
             on_loss(str(name))
@@ -91,7 +99,10 @@ def _timing_of(entry: Entry) -> Array:
     return np.array([entry.get(name, math.nan) for name in TIMING], dtype=float)
 
 
-def _plain_output(value: Any) -> Any:
+def _plain_output(value: Any, with_dicts: bool) -> Any:
+    if with_dicts and isinstance(value, dict) and all(isinstance(name, str) for name in value):
+        kept = {name: _plain_output(value[name], True) for name in sorted(value)}
+        return None if any(kept[k] is None and value[k] is not None for k in kept) else kept
     with contextlib.suppress(ValueError, TypeError):  # it is no array
         if (array := np.asarray(value)).dtype.kind in "biufU":
             return plain(array.astype(float) if array.dtype.kind == "f" else array)
@@ -106,7 +117,9 @@ def read_record(entry: Entry, header: Entry) -> Record:
     gradients = entry.get("gradients")
     if gradients is not None:
         gradients = np.array(gradients, dtype=float).reshape(len(values), len(x))
-    extras = {name: _output(value) for name, value in entry.get("outputs", {}).items()}
+    read = _named_output if header.get("simulation") else _output
+    extras = {name: read(value) for name, value in entry.get("outputs", {}).items()}
+    extras = {OUTPUTS: extras} if header.get("simulation") else extras
     return Record(x, values, gradients, extras, entry.get("error"), _timing_of(entry))
 
 
@@ -114,8 +127,20 @@ def _output(value: Any) -> Any:
     """Floats where that is possible, as pymoo returns them, and otherwise text."""
     try:
         return np.array(value, dtype=float)[()]
-    except ValueError:
+    except (ValueError, TypeError):
         return np.array(value)[()]
+
+
+def _named_output(value: Any) -> Any:
+    """A `Simulation`'s outputs keep their types."""
+    if isinstance(value, dict):
+        return {name: _named_output(part) for name, part in value.items()}
+    cells = np.array(value, dtype=object)
+    texts = {cell for cell in cells.flat if isinstance(cell, str)}
+    if value is None or not texts <= {"nan", "inf", "-inf"}:
+        return np.array(value) if cells.ndim else value
+    array = np.array(value, dtype=float if texts else None)
+    return array if array.ndim else array.item()
 
 
 def as_first_written(entry: Entry) -> Iterator[Entry]:
@@ -129,7 +154,11 @@ def as_first_written(entry: Entry) -> Iterator[Entry]:
         header |= {name: _floats(entry[name]) for name in ("xl", "xu")}
         header |= {k: entry[k] for k in ("discrete", "names", "options", "code") if k in entry}
         if options := header.get("options"):
-            header["options"] = [each and [plain_option(o) for o in each] for each in options]
+            header["options"] = [each and [plain_option(o, True) for o in each] for each in options]
+        if "eq_tol" in entry:
+            header["eq_tol"] = float(entry["eq_tol"])
+        if named := entry.get("simulation"):
+            header["simulation"] = Goals.load(named).save() | {"code": named["code"]}
         yield header
         return
     record = {k: _floats(entry[k]) for k in ("x", "f", "g", "h", "gradients") if k in entry}
@@ -141,6 +170,11 @@ def as_first_written(entry: Entry) -> Iterator[Entry]:
     for names in (sorted(given), *itertools.islice(itertools.permutations(given), MOST_ORDERS)):
         for outputs in (given, floats):
             yield record | {"outputs": {name: outputs[name] for name in names}} | end
+    whole = [name for name in sorted(given) if repr(given[name]) != repr(floats[name])]
+    whole = [name for name in whole if np.asarray(given[name]).dtype.kind in "iuf"]
+    for picks in itertools.islice(itertools.product((0, 1), repeat=len(whole)), MOST_SPELLINGS):
+        outputs = given | {name: floats[name] for name, pick in zip(whole, picks) if pick}
+        yield record | {"outputs": dict(sorted(outputs.items()))} | end
 
 
 def _floats(value: Any) -> Any:

@@ -17,7 +17,7 @@ import numpy as np
 
 from pymoo_al.core.journal import system
 from pymoo_al.core.journal.contents import Contents
-from pymoo_al.core.journal.entries import FORMAT, VERSION, Entry, body_of, record_entry
+from pymoo_al.core.journal.entries import FORMAT, RULES, VERSION, Entry, body_of, record_entry
 from pymoo_al.core.journal.in_flight import InFlight
 from pymoo_al.core.journal.lines import text_of
 from pymoo_al.core.journal.memory import Batch, Journal, keys_of
@@ -44,6 +44,7 @@ class JournalFile:
         self.in_flight: InFlight | None = None
         self.n_earlier = 0  # rows of the journal up to the last one made under other bounds
         self._ours: Entry = {}
+        self._problem: Any = None
         self._header: Entry | None = None  # the latest in the file
         # The records that don't apply to our problem, by their text, each with its header.
         self._aside: dict[str, Entry] = {}
@@ -66,13 +67,13 @@ class JournalFile:
     def is_open(self) -> bool:
         return self._file is not None
 
-    def open(self, journal: Journal, ours: Entry) -> None:
+    def open(self, journal: Journal, ours: Entry, problem: Any) -> None:
         """Lock the file, and leave it and the journal each with the other's records."""
         if self._run in _holders:
             _holders[self._run].close()
         if any(holder.is_open and holder.path == self.path for holder in _holders.values()):
             gc.collect()  # a run that was dropped halfway keeps its lock until it is collected
-        self._ours, self.in_flight = ours, None
+        self._ours, self._problem, self.in_flight = ours, problem, None
         contents = self._merge(journal, warn=True)
         if os.path.isfile(self.path):
             in_flight = InFlight(self.path, self._length, ours["options"])
@@ -133,7 +134,7 @@ class JournalFile:
             # A device such as /dev/full has no end to read to.
             is_empty = not os.fstat(file.fileno()).st_size
             with io.BytesIO() if is_empty else open(file.fileno(), "rb", closefd=False) as stream:
-                contents = Contents(stream, self.path, self._ours)
+                contents = Contents(stream, self.path, self._ours, self._problem)
                 saved, aside = self._read(contents, journal)
             if warn:
                 contents.warn(of_bounds=True)
@@ -190,7 +191,8 @@ class JournalFile:
                 self._header = header
                 yield _without_check(header)
             yield body
-        if rows or self._header is None:
+        # A report on the file must follow new limits even if no evaluation does.
+        if rows or self._header is None or any(self._header.get(k) != self._ours[k] for k in RULES):
             yield from self._bodies(journal, rows)
 
     def _bodies(self, journal: Journal, rows: Iterable[int]) -> Iterator[str]:
@@ -200,9 +202,8 @@ class JournalFile:
             theirs = {"options": None, "code": self._ours["code"], **(self._header or {})}
             self._header = self._ours
             if any(theirs.get(name) != value for name, value in self._ours.items()):
-                yield body_of(
-                    {"format": FORMAT, "version": VERSION, "seed": self.seed} | self._ours
-                )
+                ours = {k: v for k, v in self._ours.items() if v is not None or k not in RULES}
+                yield body_of({"format": FORMAT, "version": VERSION, "seed": self.seed} | ours)
         n_ieq = self._ours["n_ieq_constr"]
         yield from (body_of(record_entry(journal, row, n_ieq, self._lost.add)) for row in rows)
 

@@ -13,7 +13,7 @@ import hashlib
 import inspect
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -26,10 +26,10 @@ _PYTHON = "{}.{}".format(*sys.version_info)  # instructions differ between versi
 MOST_ITEMS = 1000  # a longer list or dict is data, and is not searched for functions
 
 
-def fingerprint(problem: Any) -> str | None:
-    """None if it can't be told."""
+def fingerprint(problem: Any, functions: Iterable[Any] | None = None) -> str | None:
+    """Of the problem, or only of these functions of the user's. None if it can't be told."""
     try:
-        parts = _Walk(problem).parts()
+        parts = _Walk(problem, functions).parts()
     except Exception:  # the walk meets objects of any kind, and only a warning depends on it
         return None
     digest = hashlib.blake2b("\n".join(sorted(parts)).encode(errors="replace"), digest_size=8)
@@ -41,15 +41,17 @@ def are_different(one: str | None, other: str | None) -> bool:
 
 
 class _Walk:
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Any, functions: Iterable[Any] | None) -> None:
         self.names = set(_ENTRY_POINTS)  # every global and attribute that the code names
         self.functions: dict[int, FunctionType] = {}
         self.holders: dict[int, Any] = {}  # the objects, classes and modules that may have them
         self.sources: dict[str, Source] = {}  # by path
         self.globals: dict[int, set[str]] = {}  # those that are read, by their namespace's id
         self.statements: set[str] = set()
-        self.package = type(problem).__module__.partition(".")[0]
-        self._hold(problem)
+        roots = [type(problem)] if functions is None else list(functions)
+        # The user's own package may be installed among the libraries.
+        self.packages = {"__main__", *map(_package_of, roots)}
+        self._hold(problem) if functions is None else self._visit(roots, depth=3)
 
     def parts(self) -> set[str]:
         size = None
@@ -86,7 +88,7 @@ class _Walk:
         path = getattr(sys.modules.get(module), "__file__", None) or ""
         is_library = path.startswith(_LIBRARIES) or "-packages" in path
         is_library = is_library or package in sys.stdlib_module_names
-        return package in (self.package, "__main__") or not is_library
+        return package in self.packages or not is_library
 
     def _visit(self, value: Any, name: str = "", depth: int = 2) -> None:
         if value is None or id(value) in self.functions or id(value) in self.holders:
@@ -153,6 +155,11 @@ class _Walk:
             if self._is_users(module):
                 self._open(vars(module))
                 self._use(vars(module), names)
+
+
+def _package_of(thing: Any) -> str:
+    thing = thing.func if isinstance(thing, functools.partial) else thing
+    return str(getattr(thing, "__module__", None)).partition(".")[0]
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

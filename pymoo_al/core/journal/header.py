@@ -1,25 +1,30 @@
 """What a header says about the problem, and what follows when the problem is no longer that."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from pymoo.core.variable import Choice
 
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.goals import goals_of, listed, own_attribute
 from pymoo_al.core.journal.entries import SIZES, Entry, plain, plain_option
 from pymoo_al.core.journal.fingerprint import are_different, fingerprint
 from pymoo_al.core.space import Space
 
+EQ_TOL = 1e-4  # of a header that names none
 MOST_SHOWN = 12  # variables in a warning about the bounds
 
 
 def describe(problem: Any, space: Space, constraints: Constraints) -> Entry:
     """The problem's part of a header."""
-    variables = space.variables or {}
+    variables, simulation = space.variables or {}, _simulation(problem)
+    with_tuples = simulation is not None  # older files of other problems have None for those
     options = [
-        [plain_option(option) for option in kind.options] if isinstance(kind, Choice) else None
+        [plain_option(option, with_tuples) for option in kind.options]
+        if isinstance(kind, Choice)
+        else None
         for kind in variables.values()
     ]
     return {
@@ -29,13 +34,24 @@ def describe(problem: Any, space: Space, constraints: Constraints) -> Entry:
         "discrete": space.discrete.tolist(),
         "names": [str(name) for name in variables] or None,
         "options": options if any(options) else None,
-        "code": fingerprint(problem),
+        "code": fingerprint(problem, own_attribute(problem, "_user_code")),
+        "eq_tol": constraints.eq_tol if constraints.n_eq and constraints.eq_tol != EQ_TOL else None,
+        "simulation": simulation,
     }
+
+
+def _simulation(problem: Any) -> Entry | None:
+    if (goals := goals_of(problem)) is None:
+        return None
+    return goals.save() | {"code": fingerprint(problem, problem.requires) if goals.checks else None}
 
 
 def check_fits(theirs: Entry, ours: Entry, path: str) -> None:
     """Refuse a header whose records would mean something else for our problem."""
-    pairs = {name: (theirs[name], ours[name]) for name in (*SIZES, "discrete", "names")}
+    kinds = ["Simulation" if header.get("simulation") else "Problem" for header in (theirs, ours)]
+    # A Simulation's limits may change, and with them its sizes.
+    keys = ("names", "discrete") if ours["simulation"] else (*SIZES, "discrete", "names")
+    pairs = {"the class": (kinds[0], kinds[1])} | {key: (theirs[key], ours[key]) for key in keys}
     if "options" in theirs and "options" in ours:
         pairs["the Choice variables"] = (
             _named(theirs, _choices(theirs)),
@@ -64,7 +80,8 @@ def option_maps(theirs: Entry, ours: Entry) -> dict[int, list[int]]:
 
 
 def is_same_space(theirs: Entry, ours: Entry) -> bool:
-    return not (_moved_bounds(theirs, ours) or option_maps(theirs, ours))
+    is_judged_alike = theirs.get("simulation") == ours["simulation"]
+    return is_judged_alike and not (_moved_bounds(theirs, ours) or option_maps(theirs, ours))
 
 
 def warn_of_code(used: Sequence[Entry], ours: Entry, path: str) -> None:
@@ -72,6 +89,14 @@ def warn_of_code(used: Sequence[Entry], ours: Entry, path: str) -> None:
         _warn(
             f"The problem's code has changed since evaluations in the journal {path} were made. "
             "They are used as they are. If the change can alter a value, give journal= a new path."
+        )
+
+
+def warn_of_outputs(count: int, lacking: Iterable[str], path: str) -> None:
+    if count:
+        _warn(
+            f"{count} of the evaluations in the journal {path} can't be judged without fitting "
+            f"values of {listed(lacking)}. They stay in the file, and are not used."
         )
 
 

@@ -7,12 +7,14 @@ import contextlib
 import hashlib
 import json
 import os
+import socket
 import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.journal.memory import Journal, keys_of
@@ -33,6 +35,36 @@ class Flight(NamedTuple):
     @property
     def key(self) -> bytes:
         return self.x.tobytes()
+
+
+class Note(NamedTuple):
+    running: list[Flight]
+    asked: list[Flight]
+    is_alive: bool | None  # the process that wrote it; None if that can't be told from here
+
+
+def read_note(journal_path: str) -> Note | None:
+    """For a report. The lock would tell more, but trying it could keep a run from starting."""
+    try:
+        with open(journal_path + SUFFIX) as file:
+            note = json.loads(file.readline())
+        running, asked = (
+            [Flight(np.array(x, dtype=float), started) for x, started in note.get(name, ())]
+            for name in ("running", "asked")
+        )
+        host, pid = note.get("process", (None, 0))
+    except (OSError, ValueError, TypeError, AttributeError):
+        return None
+    if not (running or asked or note.get("points")):  # only counts of deaths
+        return None
+    return Note(running, asked, _is_alive(pid) if host == socket.gethostname() else None)
+
+
+def _is_alive(pid: int) -> bool | None:
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error as error:
+        return False if isinstance(error, psutil.NoSuchProcess) else None
 
 
 class InFlight:
@@ -100,6 +132,7 @@ class InFlight:
         points = self._digests(np.array([x for x, _ in self._running])) if self._running else []
         note: dict[str, Any] = {"points": points, "length": self._length}
         note |= {"deaths": self._deaths, "deaths_alone": self._deaths_alone}
+        note["process"] = socket.gethostname(), os.getpid()
         for name, flights in (("running", self._running), ("asked", self.asked)):
             note[name] = [(x.tolist(), started) for x, started in flights]
         line = json.dumps(note | {"options": self._salt.decode()}) + "\n"

@@ -8,12 +8,14 @@ from pymoo.core.population import Population
 
 from pymoo_al.core import checks
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.goals import OUTPUTS
 from pymoo_al.core.individuals import population_of
 from pymoo_al.core.journal.contents import Contents
-from pymoo_al.core.journal.entries import Record, timing_entry
+from pymoo_al.core.journal.entries import timing_entry
 from pymoo_al.core.journal.file import full_path
 from pymoo_al.core.journal.header import describe
 from pymoo_al.core.journal.memory import Batch
+from pymoo_al.core.journal.survey import survey
 from pymoo_al.core.space import Space
 
 
@@ -29,7 +31,8 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
         problem: The problem, to get `X` in its own form: whole numbers, or dicts for `vars=`. A
             point with an option that it no longer has is left out. Without it, `X` is a row of
             floats, where a `Choice` is the index of its option in the order that the file first
-            lists them.
+            lists them. A `Simulation` judges the stored outputs by its own objective and limits.
+            Without it, the last ones in its file do, and `X` is a dict all the same.
         eq_tol: An equality holds when |h| <= eq_tol.
 
     Raises:
@@ -37,41 +40,34 @@ def read_journal(path: str | os.PathLike, problem: Any = None, eq_tol: float = 1
     """
     checks.check_path("path", path)
     eq_tol, path = checks.check_number("eq_tol", eq_tol), full_path(path)
-    space = ours = None
-    if problem is not None:
+    if problem is None:
+        header, records = (found := survey(path)).header, found.records
+        space = None if found.goals is None else found.space()
+        constraints = Constraints(header["n_ieq_constr"], header["n_eq_constr"], eq_tol)
+    else:
         checks.check_problem(problem)
         space = Space(problem, needs_bounds=False)
         constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, eq_tol)
         ours = describe(problem, space, constraints)
-    records: list[Record] = []
-    listed: dict[int, list] = {}
-    with open(path, "rb") as file:
-        contents = Contents(file, path, ours)
-        for record, _, header, _ in contents:
-            if record is not None and _has_its_options(record.x, ours):
-                if ours is None and header.get("options"):
-                    _renumber(record.x, header["options"], listed)
-                records.append(record)
-                constraints = Constraints(header["n_ieq_constr"], header["n_eq_constr"], eq_tol)
-    contents.warn(of_bounds=False)
+        with open(path, "rb") as file:
+            contents = Contents(file, path, ours, problem)
+            records = [r for r, *_ in contents if r is not None and _has_its_options(r.x, ours)]
+        contents.warn(of_bounds=False)
     if not records:
         return Population.empty()
     X, values, gradients, extras, errors, timings = zip(*records)
-    others = [timing_entry(timing) | outputs for timing, outputs in zip(timings, extras)]
+    others = [_with_timing(outputs, timing) for outputs, timing in zip(extras, timings)]
     batch = Batch(np.array(X), np.array(values), gradients, others, errors)
     return population_of(batch, batch.X if space is None else space.decode(batch.X), constraints)
 
 
-def _has_its_options(x: np.ndarray, ours: dict[str, Any] | None) -> bool:
+def _with_timing(extras: dict[str, Any], timing: np.ndarray) -> dict[str, Any]:
+    """An output of the same name comes first."""
+    taken = named if isinstance(named := extras.get(OUTPUTS), dict) else ()
+    return {k: v for k, v in timing_entry(timing).items() if k not in taken} | extras
+
+
+def _has_its_options(x: np.ndarray, ours: dict[str, Any]) -> bool:
     """A file that knows options only by position may have more of them than the problem."""
-    choices = (ours or {}).get("options") or ()
+    choices = ours["options"] or ()
     return all(not options or index < len(options) for index, options in zip(x, choices))
-
-
-def _renumber(x: np.ndarray, options: list, listed: dict[int, list]) -> None:
-    """One index must mean one option, even if a later header lists them in another order."""
-    for column, own in enumerate(options):
-        if own and own != (known := listed.setdefault(column, list(own))):
-            known += [option for option in own if option not in known]
-            if (option := own[int(x[column])]) is not None:
-                x[column] = known.index(option)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from pymoo.core.problem import LoopedElementwiseEvaluation
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.goals import OUTPUTS
 from pymoo_al.core.guards import Call
 from pymoo_al.core.outputs import Outputs
 from pymoo_al.core.runners import Stopwatch
@@ -36,6 +37,9 @@ class Outcome:
     def __reduce__(self) -> tuple:
         """Part by part, so that one output that can't be pickled does not cost the others."""
         out = {name: transport.packed(value) for name, value in self.out.items()}
+        if out.get(OUTPUTS, b"") is None and isinstance(named := self.out[OUTPUTS][0], dict):
+            kept = {name: value for name, value in named.items() if transport.packed(value)}
+            out[OUTPUTS] = transport.packed([kept])
         error = None if self.error is None else transport.packed_error(self.error)
         return _arrive, (self.timing, out, error, self.unset, self.turn)
 

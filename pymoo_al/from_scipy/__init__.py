@@ -1,0 +1,1 @@
+"""The default method as a `method=` of `scipy.optimize.minimize`."""

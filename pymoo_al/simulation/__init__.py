@@ -1,0 +1,1 @@
+"""A pymoo problem from a function of named variables that returns named outputs."""
