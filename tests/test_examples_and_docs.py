@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
+
+from pymoo_al import read_journal
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_CODE = ["interface", "discrete", "limits", "long-runs", "papers", "novel", "workers"]
 OUTPUTS = {
     "benchmark": "| default | 100% | 100% |",
     "benchmark_workers": "| workers=4 | 100% |",
@@ -27,6 +29,14 @@ def run(*arguments, folder):
 def test_the_design_example(tmp_path):
     printed = run(ROOT / "examples" / "design.py", folder=tmp_path)
     assert "Tube 61.7 x 178.4 mm, wall 3.57 mm, mass 26.09 kg" in printed
+
+
+def test_the_external_program_crashes_and_hangs_and_the_run_survives(tmp_path):
+    printed = run(ROOT / "examples" / "external_program.py", "--quick", folder=tmp_path)
+    errors = str([member.get("error") for member in read_journal(tmp_path / "runs/journal.jsonl")])
+    assert "inverted elements" in errors and "timeout" in errors and "Minimum found" in printed
+    (folder,) = re.findall(r"run-\w+", printed)
+    assert (tmp_path / "runs" / folder / "output.json").exists()
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
@@ -71,16 +81,37 @@ def test_the_wind_farm_has_the_published_energy_and_the_default_improves_on_it(t
     assert float(row[4]) < -367
 
 
-@pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WITH_CODE)])
-def test_the_code_on_a_page_runs(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL):
-        exec(block, names)
-    assert names["result"].success
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in blocks(page):
+        if language == "python":
+            exec(block, names)
+            assert "result" not in names or names["result"].success
+        elif language == "json":
+            Path("example.jsonl").write_text(block)
+            assert len(read_journal("example.jsonl")) == block.count('"x"')
+        elif language == "sh" and page != PAGES[0]:
+            assert block.startswith("python ") and run(*block.split()[1:], folder=tmp_path)
+        elif page == PAGES[0] and language == "text":  # the report, whose figures rest on the path
+            words = set(re.findall("[A-Za-z]+", block))
+            assert words <= set(re.findall("[A-Za-z]+", capsys.readouterr().out))
+    pyplot.close("all")
+
+
+def test_the_readmes_commands_are_those_that_ci_and_these_tests_run():
+    solve, test = (block.strip().split(" && ") for kind, block in blocks(PAGES[0]) if kind == "sh")
+    script = (ROOT / ".ci" / "run").read_text()
+    assert solve[-1] == ".venv/bin/python examples/design.py"
+    assert solve[0] == test[0] and test[0] in script and test[-1] in script
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
@@ -101,6 +132,7 @@ def test_the_readme_lists_every_page():
 def test_importing_the_package_loads_no_optional_extra(tmp_path):
     script = (
         "import sys, pymoo.core.algorithm; before = set(sys.modules); import pymoo_al;"
-        "print([m for m in set(sys.modules) - before if m.startswith(('matplotlib', 'dask'))])"
+        "extras = ('matplotlib', 'dask', 'pandas');"
+        "print([m for m in set(sys.modules) - before if m.startswith(extras)])"
     )
     assert run("-c", script, folder=tmp_path).strip() == "[]"
