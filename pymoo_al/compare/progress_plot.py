@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 EARLY = 0.1  # of the run: if all that can be seen happens before, the evaluations go logarithmic
+LEAST_SPAN = 1e-4  # of the best value: gains in its last digits must not fill the picture
 VISIBLE = 0.01  # of the whole gain
 
 
@@ -23,13 +24,15 @@ def draw_progress(ax: "Axes", evaluations: Evaluations, trace: Sequence[dict[str
     name, shown, lines = printable(goals.objective or ""), goals.sign * f, []
     steps: dict[str, Any] = {"drawstyle": "steps-post", "marker": "o", "markersize": 4}
     ax.set(xlabel="evaluations")
-    ax.set_title(_title(evaluations, name, shown), parse_math=False)
+    ax.set_title(_title(evaluations, name, shown[-1], violation[-1]), parse_math=False)
     ax.grid(alpha=0.3)
     if name and np.isfinite(f).any():
         lines += ax.plot(n_eval, shown, label="best feasible", markevery=_changes(f), **steps)
         ax.set_ylabel(name, parse_math=False)
         ax.yaxis.get_major_formatter().set_useOffset(False)  # type: ignore[attr-defined]
         scale_by_magnitude(ax, shown)
+        if np.nanmax(f) - np.nanmin(f) < (span := LEAST_SPAN * abs(np.nanmin(f))):
+            ax.set_ylim(np.nanmin(shown) - span, np.nanmax(shown) + span)
     if len(goals.ranges.elements):
         right: Any = ax.twinx() if lines else ax
         style = steps | {"color": "C3", "linestyle": "--", "markevery": _changes(violation)}
@@ -70,7 +73,7 @@ def _changes(curve: Array) -> list[int]:
     return np.flatnonzero(np.isfinite(curve) & (curve != np.append(np.nan, curve[:-1]))).tolist()
 
 
-def _title(evaluations: Evaluations, name: str, shown: Array) -> str:
+def _title(evaluations: Evaluations, name: str, best: float, violation: float) -> str:
     if not evaluations.ledger.feasible:
-        return "No feasible point was found"
-    return f"Best feasible {name} = {cell(shown[-1])}" if name else "A feasible point was found"
+        return "No feasible point" + f": violation {cell(violation, 3)}" * bool(violation > 0)
+    return f"Best feasible {name} = {cell(best)}" if name else "A feasible point was found"

@@ -105,7 +105,12 @@ def test_a_live_run_is_followed_until_it_dies(path):
     watcher = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
     run = subprocess.Popen([sys.executable, "-c", script, path])
     try:
-        assert any(line.startswith("3 evaluations") for line in watcher.stdout)
+        lines = (line for line in watcher.stdout if line.strip())
+        assert any(
+            line.startswith("3 evaluations")
+            and "under way, with 1 point in flight" in next(lines) + next(lines)
+            for line in lines
+        )
         run.kill()
         run.wait()
         assert any("has died" in line for line in watcher.stdout)

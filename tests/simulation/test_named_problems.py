@@ -160,7 +160,7 @@ def test_under_noise_the_outputs_are_means():
     assert result.outputs["area"] == -result.F[0]
     assert result.outputs["fence"] == pytest.approx(20 + result.G[0])
     assert result.outputs["other"] not in set(result.to_dataframe()["other"])
-    assert "standard error" in str(result)
+    assert result.F_se[0] > 0 and f"standard error {result.F_se[0]:.2g}" in str(result)
 
 
 @pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
