@@ -23,7 +23,7 @@ def run_in_processes(
             looped = LoopedElementwiseEvaluation()
             stack.enter_context(replaced(problem, "elementwise_runner", looped))
         _check_portable(plan)
-        pool = stack.enter_context(contextlib.closing(Pool(plan.run)))
+        pool = stack.enter_context(contextlib.closing(Pool(plan.run, n_jobs)))
         waiting, busy = iter(jobs), dict[Future, Job]()
         while True:
             busy |= {pool.submit(job): job for job in itertools.islice(waiting, n_jobs - len(busy))}

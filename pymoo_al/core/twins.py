@@ -14,6 +14,7 @@ from pymoo_al.core.journal.memory import TIMING
 from pymoo_al.core.search import Estimate
 
 FALSE_ALARM = 0.01  # the chance that independent draws, such as counts, agree so often
+PAIRS_OF_CONTINUOUS = 10  # if so many pairs of draws all differ, none is taken to agree by chance
 MARGIN = 2.0  # widened errors by which an inequality must still hold
 SHARED_NOISE = (
     "Different workers gave the very same draws, so their random numbers are not independent, and "
@@ -26,18 +27,26 @@ def shared_outputs(journal: Journal) -> Array:
     """(n_values,): whether twins have always agreed in an output, and other draws have not."""
     (n_twins, n_equal_twins), (n_others, n_equal_others) = _comparisons(journal)
     chance = ((n_equal_others + 1) / (n_others + 2)) ** n_twins
-    return (n_equal_twins == n_twins) & (n_equal_others < n_others) & (chance < FALSE_ALARM)
+    is_continuous = (n_equal_others == 0) & (n_others >= PAIRS_OF_CONTINUOUS)
+    is_unlikely = (chance < FALSE_ALARM) | (is_continuous & (n_twins > 0))
+    return (n_equal_twins == n_twins) & (n_equal_others < n_others) & is_unlikely
 
 
 def widened(estimate: Estimate, journal: Journal, n_ieq: int) -> Estimate:
     """With the errors of the mean of as many independent draws as there may have been."""
     turns = _turns(journal)[journal.rows_of(keys_of(estimate.x[None])[0])]
-    sizes = Counter(turns.tolist()).values()  # no NaN equals another
-    if len(sizes) == len(turns):
+    # The estimate rests on only some of the point's draws: at worst, on its twins.
+    n = min(estimate.n_draws, len(turns))
+    sizes, left = list[int](), n
+    for _, size in Counter(turns.tolist()).most_common():  # no NaN equals another
+        if left > 0:
+            sizes.append(min(size, left))
+        left -= size
+    if len(sizes) == n:
         return estimate
     (n_twins, n_equal_twins), (n_others, _) = _comparisons(journal)
     is_doubted = shared_outputs(journal) | ((n_equal_twins == n_twins) & (n_others == 0))
-    n, design_effect = len(turns), sum(size**2 for size in sizes) / len(turns)
+    design_effect = sum(size**2 for size in sizes) / n
     wider = np.full(len(is_doubted), np.inf)
     if len(sizes) > 1:  # twins also make the draws' own spread too small
         wider = estimate.errors * np.sqrt(design_effect * (n - 1) / (n - design_effect))

@@ -30,7 +30,8 @@ class Logged(ElementwiseProblem):
 
     def read(self, name):
         path = self.folder / name
-        return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+        *lines, _unfinished = (path.read_text() if path.exists() else "").split("\n")
+        return [json.loads(line) for line in lines]
 
     def claims(self, name):
         """True for only one call, whichever process makes it."""

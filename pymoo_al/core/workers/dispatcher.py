@@ -39,7 +39,7 @@ class Dispatcher:
         self._size = algorithm.workers or algorithm.batch_size or 1
         problem = LoadedProblem(observed(algorithm.problem), run.ledger.space)
         self._workers: Any = (
-            Pool(problem, algorithm.timeout)
+            Pool(problem, self._size, algorithm.timeout)
             if algorithm.executor is None
             else UsersExecutor(algorithm.executor, problem, self._size)
         )

@@ -22,6 +22,7 @@ from pymoo_al.core.workers.transport import packed_problem, unpacked_problem
 
 WATCH_SECONDS = 0.05  # between two looks for a job that is overdue, or whose process is gone
 
+_crews: "weakref.WeakSet[_Crew]" = weakref.WeakSet()
 _function: Any = None  # in a worker
 
 
@@ -40,22 +41,24 @@ def forks() -> bool:
 
 
 class Pool:
-    """It starts a process whenever a job finds none idle, so the caller sets their number."""
+    """It has no queue: the caller keeps at most `size` jobs running."""
 
-    def __init__(self, function: Callable[[Any], Any], timeout: float | None = None) -> None:
+    def __init__(
+        self, function: Callable[[Any], Any], size: int, timeout: float | None = None
+    ) -> None:
         if multiprocessing.current_process().daemon:
             raise RuntimeError(
                 "A daemonic process, such as a worker of multiprocessing.Pool, can't start "
                 "processes of its own. Start the run from another kind, or use threads."
             )
         self._function = function if forks() else packed_problem(function)
-        self._timeout = math.inf if timeout is None else timeout
+        self._size, self._timeout = size, math.inf if timeout is None else timeout
         self._crew = _Crew(weakref.ref(self))
 
     def submit(self, argument: Any) -> Future:
         """The future may end in `WorkerLostError` or `EvaluationTimeoutError`."""
         with self._crew.lock:
-            for worker in self._crew.workers:
+            for worker in self._crew.workers if len(self._crew.workers) >= self._size else ():
                 with contextlib.suppress(BrokenExecutor):  # it has died since its last job
                     if worker.is_idle:
                         return worker.submit(argument)
@@ -73,14 +76,14 @@ class _Crew:
         self.workers: list[_Worker] = []
         self.lock, self._closed = threading.RLock(), threading.Event()
         self._pool, self._owner, self._reaper = pool, os.getpid(), reaper.Reaper()
+        _crews.add(self)
         threading.Thread(target=self._watch, daemon=True).start()
 
     def hire(self, function: Any, timeout: float) -> "_Worker":
         self.workers.append(worker := _Worker(function, timeout))
         self._reaper.watch(worker.process.pid, worker.mark)
-        if len(self.workers) == 1:
-            # loky waits for running jobs at exit, and a hook that is added later runs before its.
-            threading._register_atexit(_close_at_exit, weakref.ref(self))  # type: ignore[attr-defined]
+        # Each executor adds a hook that waits for all jobs at exit, and the last hook runs first.
+        threading._register_atexit(_close_all)  # type: ignore[attr-defined]
         return worker
 
     def _watch(self) -> None:
@@ -104,8 +107,8 @@ class _Crew:
                 self._reaper.close()
 
 
-def _close_at_exit(reference: "weakref.ref[_Crew]") -> None:
-    if (crew := reference()) is not None:
+def _close_all() -> None:
+    for crew in list(_crews):
         crew.close()
 
 
