@@ -17,7 +17,7 @@ from pymoo_al.core.multipliers import estimate_multipliers
 from pymoo_al.core.replay import improvement
 from pymoo_al.core.search import Context, Estimate, Point
 from pymoo_al.core.space import Space
-from pymoo_al.core.twins import widened
+from pymoo_al.core.twins import has_only_twins, widened
 
 _PRIVATE_STATE = ("n_ranked", "jacobian", "trace", "n_records", "unfinished")
 ESTIMATE = -1  # in place of a row of the journal: the answer of a noisy run
@@ -94,7 +94,7 @@ class Ledger:
         x, values = journal.points([self.best_row])[0], journal.values[self.best_row]
         n_draws = len(journal.rows_of(journal.key(self.best_row)))
         shortfalls = self.constraints.excess(values)
-        if journal.agrees_with_itself():
+        if journal.agrees_with_itself() and not has_only_twins(journal):
             is_far = (x != journal.points(range(len(journal))))[:, self.space.width > 0].all(1)
             unrelated = journal.values[is_far]
             if n_draws >= COUNT_DRAWS or not may_be_count(self.constraints, values, unrelated):

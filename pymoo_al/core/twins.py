@@ -14,7 +14,7 @@ from pymoo_al.core.journal.memory import TIMING
 from pymoo_al.core.search import Estimate
 
 FALSE_ALARM = 0.01  # the chance that independent draws, such as counts, agree so often
-PAIRS_OF_CONTINUOUS = 10  # if so many pairs of draws all differ, none is taken to agree by chance
+LEAST_PAIRS = 4  # to tell from so few that twins agree, and that no other draws ever do
 MARGIN = 2.0  # widened errors by which an inequality must still hold
 SHARED_NOISE = (
     "Different workers gave the very same draws, so their random numbers are not independent, and "
@@ -27,9 +27,15 @@ def shared_outputs(journal: Journal) -> Array:
     """(n_values,): whether twins have always agreed in an output, and other draws have not."""
     (n_twins, n_equal_twins), (n_others, n_equal_others) = _comparisons(journal)
     chance = ((n_equal_others + 1) / (n_others + 2)) ** n_twins
-    is_continuous = (n_equal_others == 0) & (n_others >= PAIRS_OF_CONTINUOUS)
-    is_unlikely = (chance < FALSE_ALARM) | (is_continuous & (n_twins > 0))
+    only_twins_do = (n_equal_others == 0) & (n_twins > 0) & (n_twins + n_others >= LEAST_PAIRS)
+    is_unlikely = (chance < FALSE_ALARM) | only_twins_do
     return (n_equal_twins == n_twins) & (n_equal_others < n_others) & is_unlikely
+
+
+def has_only_twins(journal: Journal) -> bool:
+    """Whether all repeats are twins, whose agreement does not show that there is no noise."""
+    (n_twins, _), (n_others, _) = _comparisons(journal)
+    return bool(n_twins.any() and not n_others.any())
 
 
 def widened(estimate: Estimate, journal: Journal, n_ieq: int) -> Estimate:

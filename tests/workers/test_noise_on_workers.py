@@ -85,8 +85,12 @@ def test_noise_that_workers_share_is_reported(tmp_path):
     algorithm = EMAugLag(batch_size=4, timeout=60, noisy=True, journal=tmp_path / "run.jsonl")
     for _ in range(2):  # the second time, all comes from the journal
         with pytest.warns(UserWarning, match="not independent"):
-            result = solve(Counting(), algorithm, 100)
+            result = solve(Counting(), algorithm, 250)
         assert "not independent" in result.message and result.F_se[0] > 0
+
+
+def test_the_same_first_draw_on_each_worker_does_not_show_that_there_is_no_noise():
+    assert solve(Counting(), EMAugLag(workers=4, noisy=True), 4).F_se[0] > 0
 
 
 @pytest.mark.parametrize("n_different", [1, 6])
@@ -100,7 +104,7 @@ def test_and_each_of_its_draws_counts_once(n_different):
     V[:, 1] -= V[:, 1].mean() + 3 * errors[1] + 1e-9
     timings = np.column_stack([0 * V, turns])
     ledger.journal.add(Batch(0 * V, V, timings=timings))
-    ledger._estimate = Estimate(np.zeros(2), V.mean(0), errors, len(V), np.zeros(1))
+    ledger.estimate = Estimate(np.zeros(2), V.mean(0), errors, len(V), np.zeros(1))
 
     expected = own_g.std(ddof=1) / n_different**0.5 if n_different > 1 else np.inf
     assert ledger.errors()["G_se"] == pytest.approx([expected]) and not ledger.feasible
