@@ -75,13 +75,14 @@ class Dispatcher:
                 while wait and self._running and (back := self._wait()):
                     self._salvage(back)
         finally:
+            over = [future for future in self._running if future.done()]
             try:
-                self._salvage([future for future in self._running if future.done()])
+                self._workers.close()  # a job that this kills has not failed, but one may just end
             finally:
+                self._salvage([f for f in self._running if f in over or _has_result(f)])
                 for future in self._running:
                     future.cancel()
                 self._run.flights.out.clear()
-                self._workers.close()
 
     def _give_up_culprit(self) -> bool:
         run = self._run
@@ -180,6 +181,10 @@ class Dispatcher:
     def _request(self) -> Request:
         run, algorithm = self._run, self._algorithm
         return Request(run.evaluation, algorithm, lambda batch: run.keep(batch, algorithm))
+
+
+def _has_result(future: Future) -> bool:
+    return future.done() and not future.cancelled() and future.exception() is None
 
 
 def _for_a_worker(algorithm: Any) -> Any:
