@@ -97,6 +97,9 @@ def scipy_method(
     result.success = ledger.feasible and not is_stopped
     result.status = STOPPED if is_stopped else FEASIBLE if ledger.feasible else INFEASIBLE
     result.message = _in_scipys_terms(algorithm.result().message, problem)
+    if maxfev is not None and calls.n_skipped:  # the driver counts those points too
+        limit = f"maxfev = {maxfev}" if result.nfev >= maxfev else "the limit on skipped points"
+        result.message = re.sub(r"the limit of \d+ evaluations", limit, result.message, count=1)
     if problem.jac is not None:
         result.njev = result.nfev
     if disp:

@@ -87,7 +87,7 @@ def test_keep_feasible_keeps_points_from_fun_and_from_its_budget(options):
     )
     result = solve(bowl := Bowl(), (4, 4), options, constraints=constraint)
     assert max(map(sum, bowl.seen)) <= 1 and result.nfev == len(bowl.seen) == 120
-    assert result.fun == pytest.approx(2, abs=0.01)
+    assert result.fun == pytest.approx(2, abs=0.01) and "at maxfev = 120." in result.message
 
 
 def test_a_constraint_that_can_never_be_kept_ends_the_run():

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +105,8 @@ def test_a_live_run_is_followed_until_it_dies(path):
     command = [sys.executable, "-m", "pymoo_al", path, "--follow"]
     watcher = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
     run = subprocess.Popen([sys.executable, "-c", script, path])
+    watchdog = threading.Timer(300, watcher.kill)  # or a missing line would be awaited for ever
+    watchdog.start()
     try:
         lines = (line for line in watcher.stdout if line.strip())
         assert any(
@@ -118,6 +121,7 @@ def test_a_live_run_is_followed_until_it_dies(path):
             watcher.send_signal(signal.SIGINT)
             assert watcher.wait() == 0
     finally:
+        watchdog.cancel()
         for process in (run, watcher):
             process.kill()
             process.communicate()
