@@ -51,6 +51,12 @@ class Lattice:
         """The numbers that the problem is likely to be smooth in."""
         return self.sizes[j][np.asarray(levels, dtype=int)] if j in self.sizes else levels
 
+    def nearest(self, j: int, coordinate: float) -> float:
+        """The level of an ordered variable that a coordinate within its range rounds to."""
+        if j in self.sizes:
+            return float(np.abs(self.sizes[j] - coordinate).argmin())
+        return float(np.round(coordinate))
+
     def steps(self, levels: Array, origin: Array) -> Array:
         """From one assignment to others (k, n), in coordinates."""
         steps = levels - origin

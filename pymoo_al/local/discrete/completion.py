@@ -6,7 +6,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.lattice import Lattice
-from pymoo_al.core.search import Context, Merit, Point, Search
+from pymoo_al.core.search import Context, Merit, Search
 from pymoo_al.local.base import Found, Searcher
 from pymoo_al.local.discrete.options import OPTIONS
 
@@ -19,7 +19,7 @@ class Completion:
         self._requests: Counter[bytes] = Counter()
 
     def complete(
-        self, X: Array, weights: Array, merit: Merit, cutoff: float, anew: bool
+        self, X: Array, weights: Array, merit: Merit, radius: float, cutoff: float, anew: bool
     ) -> Search[Found | None]:
         """Search from the best of some points with one assignment, by f and weighted violations.
 
@@ -27,9 +27,6 @@ class Completion:
         An assignment that comes up again is searched ever more rarely, unless `anew` says so.
         """
         context, key = self.context, self.lattice.levels(X[0]).tobytes()
-        if not self.has_reals:
-            values = (yield X[:1])[0]
-            return None if np.isnan(values[0]) else Found(Point(X[0], values))
         self._requests[key] += 1
         known = self._known.get(key)
         is_due = anew or self._requests[key] in OPTIONS.repeats
@@ -44,7 +41,7 @@ class Completion:
             reports[:] = [so_far]
             return self._is_decided(so_far, cutoff)
 
-        if (found := (yield from self.continuous.search(x, merit, 1.0, monitor))) is None:
+        if (found := (yield from self.continuous.search(x, merit, radius, monitor))) is None:
             return known
         if found.prediction and not _is_beaten(found, cutoff):
             found = found._replace(point=reports[0].point)  # the iterate may be just infeasible
@@ -58,6 +55,7 @@ class Completion:
         """Finish a search that was cut off."""
         search = self.continuous.search(rough.point.x, merit, OPTIONS.polish_radius)
         found = (yield from search) or rough
+        self.context.work += found.work
         self._known[self.lattice.levels(found.point.x).tobytes()] = found
         return found
 

@@ -18,13 +18,25 @@ class Measurement:
     def __init__(self, context: Context, lattice: Lattice) -> None:
         self.context, self.lattice = context, lattice
         self.structure = Structure(context.constraints.n_values, context.space.n_var)
-        self._probes = Probes(context, lattice, self.structure)
+        self.probes = Probes(context, lattice, self.structure)
         self._every = np.ones(context.space.n_var, dtype=bool)
-        self._has_reals = context.space.n_points() == np.inf
+        self._reals = ~context.space.discrete & (context.space.width > 0)
+        # Whether the best values of the reals depend on the assignment. If not, they need no model.
+        self.is_linked = False
         self._pairs_spent = 0
 
+    @property
+    def is_apart(self) -> bool:
+        """Whether there are reals, and the discrete variables only add a term of their own to f."""
+        return bool(self._reals.any()) and not self.is_linked
+
     def first(self, point: Point, windows: Array) -> Search[Model]:
-        return (yield from self.audit(Model.blank(self.lattice, point), windows))
+        model = yield from self.audit(Model.blank(self.lattice, point), windows)
+        if self.is_apart:
+            X = self.probes.shifted(point.x, self._reals)[None]
+            if not np.isnan((V := (yield X))[0, 0]):
+                yield from self._test_link(model, Point(X[0], V[0]), windows)
+        return (yield from self.refresh(model, windows))
 
     def audit(self, model: Model, windows: Array) -> Search[Model]:
         """Take nothing on trust."""
@@ -39,25 +51,48 @@ class Measurement:
 
         `lazily` puts off those that have not moved, if there are many.
         """
-        structure, columns = self.structure, self.lattice.columns
-        model, wrong = old.moved_to(point), self.judge(old, point)
-        wanted = structure.suspects(wrong)
-        if wrong.any() and not wanted.any():
-            wanted = self._every.copy()
-        wanted[columns] |= [_has_gaps(profile) for profile in old.profiles]
-        if len(undecided := np.flatnonzero((wanted & ~structure.coupled)[columns])) > 1:
-            yield from self._probes.test_together(model, undecided, windows)
-            wanted[columns[undecided]] = ~structure.additive[columns[undecided]]
-        model = replace(model, stale=model.stale | wanted)
-        is_costly = wanted.sum() > OPTIONS.most_measured and not self._has_reals
-        if lazily and is_costly and not self._pairs():
+        if self.is_apart:  # what the reals have done is no error of the model
+            x = np.where(self._reals, point.x, old.point.x)
+            if (x != old.point.x).any():
+                return (
+                    yield from self._measure(old.moved_to(point), ~self.structure.additive, windows)
+                )
+        model, wanted = yield from self._suspects(old, point, windows)
+        idle = self.idle(old) & ~wanted
+        if idle.any() and (model.levels != old.levels).any():
+            idle &= (yield from self.probes.matter_at(point.x[None], idle))[0]
+            wanted = wanted | idle
+        if (
+            lazily
+            and wanted.sum() > OPTIONS.most_measured
+            and not (self.is_linked or self._pairs())
+        ):
             wanted = wanted & (point.x != old.point.x)
         return (yield from self._measure(model, wanted, windows, point.x - old.point.x))
+
+    def follow_sides(self, old: Model, point: Point, sides: Array) -> Search[Model]:
+        """Only the profiles with a side (n,) of 1 or -1, and only on that side if that will do."""
+        lattice = self.lattice
+        model, wanted = yield from self._suspects(old, point, lattice.top)
+        wanted = wanted & np.isin(np.arange(len(wanted)), lattice.columns[sides != 0])
+        if self._pairs():
+            return (yield from self._measure(model, wanted, lattice.top))
+        return (yield from self.probes.profiles(model, wanted, lattice.top, sides))
+
+    def follow_reals(self, old: Model, point: Point, windows: Array) -> Search[Model]:
+        """The model at other values of reals that have seemed to be apart."""
+        return (yield from self.refresh((yield from self._test_link(old, point, windows)), windows))
+
+    def idle(self, model: Model) -> Array:
+        """A mask of the variables that have no effect at the model's point: (n_var,)."""
+        idle = self._reals & ~model.slopes.any(0) & self.is_linked
+        idle[self.lattice.columns] = [profile.is_flat for profile in model.profiles]
+        return idle
 
     def tangent(self, old: Model, point: Point) -> Search[Model]:
         """New slopes for the reals, with the old profiles."""
         wanted = self.structure.suspects(self.judge(old, point))
-        return (yield from self._probes.slopes(old.moved_to(point), wanted, point.x - old.point.x))
+        return (yield from self.probes.slopes(old.moved_to(point), wanted, point.x - old.point.x))
 
     def trace(self, model: Model, trial: Point, weights: Array) -> Search[Array | None]:
         """If several short moves badly broke a constraint together, find out which of them did."""
@@ -66,14 +101,8 @@ class Measurement:
         harm = np.minimum(np.abs(missed[1:]), self.context.constraints.excess(trial.values))
         is_bad = (harm * weights[1:]).max(initial=0) > OPTIONS.traced_miss
         if is_bad and distances.max() <= OPTIONS.traced_distance and (distances > 0).sum() > 2:
-            return (yield from self._probes.undo_each(model, trial))
+            return (yield from self.probes.undo_each(model, trial))
         return None
-
-    def in_curved_equalities(self) -> Array:
-        """A mask of the variables: (n_var,)."""
-        curved = self.structure.mispredicted.copy()
-        curved[: 1 + self.context.constraints.n_ieq] = False
-        return self.structure.suspects(curved)
 
     def judge(self, model: Model, point: Point) -> Array:
         """A mask of the rows that the model gets wrong at a point."""
@@ -81,25 +110,58 @@ class Measurement:
         self.structure.mispredicted |= wrong
         return wrong
 
+    def _suspects(self, old: Model, point: Point, windows: Array) -> Search[tuple[Model, Array]]:
+        """The old model at a point, and a mask of the variables that it may have wrong there."""
+        structure, columns = self.structure, self.lattice.columns
+        model, wrong = old.moved_to(point), self.judge(old, point)
+        wanted = structure.suspects(wrong)
+        if wrong.any() and not wanted.any():
+            wanted = self._every.copy()
+        wanted[columns] |= [_has_gaps(profile) for profile in old.profiles]
+        if len(undecided := np.flatnonzero((wanted & ~structure.coupled)[columns])) > 1:
+            yield from self.probes.test_together(model, undecided, windows)
+            wanted[columns[undecided]] = ~structure.additive[columns[undecided]]
+        return replace(model, stale=model.stale | wanted), wanted
+
+    def _test_link(self, old: Model, point: Point, windows: Array) -> Search[Model]:
+        """Measure the profiles with only the reals moved, and see whether they have changed."""
+        old = yield from self.probes.profiles(old, self._every, windows)
+        new = yield from self.probes.profiles(old.moved_to(point), self._every, windows)
+        noise = OPTIONS.rough * max(abs(old.point.values[0]), abs(point.values[0]))
+        for j in range(self.lattice.n):
+            levels = self.probes.levels(old, j, windows[j])
+            before, after = (model.changes(j, levels)[:, 0] for model in (old, new))
+            if (np.abs(after - before) > OPTIONS.weak_link * np.abs(after) + noise).any():
+                self.is_linked = True
+        return new
+
     def _measure(
         self, model: Model, wanted: Array, windows: Array, step: Array | None = None
     ) -> Search[Model]:
+        if not self.is_linked:
+            new = yield from self.probes.profiles(model, wanted, windows)
+            self.is_linked |= (
+                self.is_apart and self.structure.pattern[1:, self.lattice.columns].any()
+            )
+        if self.is_linked:  # the slopes come first, since skipped probes are estimated with them
+            wanted = wanted | (self._reals & ~model.slopes.any())
+            new = yield from self.probes.slopes(model, wanted, step)
+            new = yield from self.probes.profiles(new, wanted, windows)
+        model = new
         if not wanted.any():
             return model
-        model = yield from self._probes.slopes(model, wanted, step)
-        model = yield from self._probes.profiles(model, wanted, windows)
         model = replace(model, stale=model.stale & ~wanted, is_blank=False)
         if (pairs := self._pairs()) and not model.stale.any():
             vary = len(pairs) <= OPTIONS.few_pairs and self.structure.cubic.any()
             if model.cross is None or vary or self._pairs_spent < OPTIONS.pair_measurements:
                 self._pairs_spent += 1
-                model = yield from self._probes.cross_terms(model, np.array(pairs), windows)
+                model = yield from self.probes.cross_terms(model, np.array(pairs), windows)
         return model
 
     def _pairs(self) -> list[list[int]]:
         """Of the variables whose cross terms are worth measuring: few, or in a quadratic."""
         structure, lattice = self.structure, self.lattice
-        if self._has_reals or self.context.constraints.n_eq:  # only a MILP can take these
+        if self.is_linked or self.context.constraints.n_eq:  # only a MILP can take these
             return []
         rows = structure.mispredicted
         support = (structure.pattern[rows] & ~structure.additive)[:, lattice.columns] * 1.0

@@ -11,28 +11,43 @@ from pymoo_al.local.discrete.subproblem import Subproblem
 
 def milp_step(problem: Subproblem, excluded: Array) -> Array | None:
     """The best point whose assignment is not in `excluded`, if the model finds it better."""
-    moves = problem.moves
+    moves, (constant, A, rows) = problem.moves, problem.with_region()
+    A, convex, fine = A.copy(), [], []
+    for j in moves.targets:
+        own = np.flatnonzero(moves.owners == j)
+        if moves.labelled[own[0]] or (reach := moves.distances[own].max()) <= 2:
+            continue
+        is_convex, slopes = _shapes(A[:, own], moves.offsets[own])
+        if moves.model.lattice.top[j] > OPTIONS.fine_levels and reach > OPTIONS.dense_levels:
+            # Choosing among so many breakpoints is a subset-sum problem, so tangents must do.
+            A[np.ix_(~is_convex, own)] = np.outer(slopes[~is_convex], moves.offsets[own])
+            fine.append(j)
+        elif is_convex.all():
+            convex.append(j)
     # No-good cuts need binary weights, so try without either first.
-    if interpolated := [j for j in moves.targets if _is_convex_along(problem, j)]:
-        x = _solve(problem, interpolated, excluded[:0])
+    attempts = [(fine + convex, excluded[:0])] if fine or convex else []
+    for interpolated, no_goods in [*attempts, (fine, excluded)]:
+        x = _solve(problem, (constant, A, rows), interpolated, no_goods)
         if x is None or not (moves.model.lattice.levels(x) == excluded).all(1).any():
             return x
-    return _solve(problem, [], excluded)
+    return None
 
 
-def _is_convex_along(problem: Subproblem, j: int) -> bool:
-    """If so, one integer can replace a variable's binary weights, and reach every level."""
-    moves, own = problem.moves, np.flatnonzero(problem.moves.owners == j)
-    if moves.labelled[own[0]] or not 2 < moves.distances[own].max() <= OPTIONS.widest_integer:
-        return False
-    middle = int((moves.offsets[own] < 0).sum())
-    offsets = np.insert(moves.offsets[own], middle, 0.0)
-    secants = np.diff(np.insert(problem.A[:, own], middle, 0.0, axis=1)) / np.diff(offsets)
-    return bool((np.diff(secants) >= -OPTIONS.exact_slope * np.abs(secants[:, 1:])).all())
+def _shapes(A: Array, offsets: Array) -> tuple[Array, Array]:
+    """Which lines are convex along one variable, and their slopes at the iterate.
+
+    If all are, one integer can replace the variable's binary weights, and reach every level.
+    """
+    middle = int((offsets < 0).sum())
+    secants = np.diff(np.insert(A, middle, 0.0, axis=1)) / np.diff(np.insert(offsets, middle, 0.0))
+    is_convex = (np.diff(secants) >= -OPTIONS.exact_slope * np.abs(secants[:, 1:])).all(1)
+    return np.asarray(is_convex), secants[:, max(middle - 1, 0) : middle + 1].mean(1)
 
 
-def _solve(problem: Subproblem, interpolated: list[int], excluded: Array) -> Array | None:
-    program, (constant, A, rows) = Program(), problem.with_region()
+def _solve(
+    problem: Subproblem, lines: tuple[Array, Array, Array], interpolated: list[int], excluded: Array
+) -> Array | None:
+    program, (constant, A, rows) = Program(), lines
     weights = _add_moves(program, problem.moves, interpolated)
     _add_no_good_cuts(program, problem.moves, weights, excluded)
     # One more column bounds all the lines of a row: f's value, or a constraint's violation.
@@ -53,7 +68,7 @@ def _add_moves(program: Program, moves: Moves, interpolated: list[int]) -> Array
         offsets = moves.offsets[moves.owners == j]
         block = program.add_columns(len(offsets), 0.0, 0.0, 1.0, j not in interpolated)
         program.add_rows(block, np.ones(len(block)), -np.inf, 1.0)
-        if j in interpolated:
+        if j in interpolated and np.abs(offsets).max() <= OPTIONS.widest_integer:
             whole = program.add_columns(1, 0.0, min(offsets[0], 0), max(offsets[-1], 0), True)
             program.add_rows(np.append(block, whole), np.append(offsets, -1.0), 0.0, 0.0)
         blocks.append(block)

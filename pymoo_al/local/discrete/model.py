@@ -50,6 +50,27 @@ class Model:
         values = self.profiles[j](coordinates) + coordinates[:, None] * self.tilts[j]
         return values[:-1] - values[-1]
 
+    def between(self, variables: list[int], coordinates: Array) -> Array:
+        """What moving q ordered variables to any coordinates does: (k, q) to (k, n_values)."""
+        steps = np.zeros((len(coordinates), self.lattice.n))
+        total = np.zeros((len(coordinates), len(self.point.values)))
+        for j, targets in zip(variables, coordinates.T):
+            origin = self.lattice.coordinates(j, self.levels[j : j + 1])
+            total += self.profiles[j](targets) - self.profiles[j](origin)
+            steps[:, j] = targets - origin
+        return total + steps @ self.tilts + self._crossed(steps)
+
+    def _crossed(self, steps: Array) -> Array | float:
+        if self.cross is None:
+            return 0.0
+        return 0.5 * np.einsum("ki,kj,ijr->kr", steps, steps, self.cross)
+
+    def neighbours(self, variables: Array, levels: Array) -> Array:
+        """Points (k, n_var), of which each has one variable at another level."""
+        assignments = np.tile(self.levels, (len(levels), 1))
+        assignments[np.arange(len(levels)), variables.astype(int)] = levels
+        return self.lattice.place(self.point.x, assignments)
+
     def predict(self, X: Array) -> tuple[Array, Array]:
         """The values at points, and the error that rounding explains: both (k, n_values)."""
         moves, levels = X - self.point.x, self.lattice.levels(X)
@@ -58,9 +79,7 @@ class Model:
         for j in np.flatnonzero((levels != self.levels).any(0)).tolist():
             changes = self.changes(j, levels[:, j])
             values, size = values + changes, size + np.abs(changes)
-        if self.cross is not None:
-            steps = self.lattice.steps(levels, self.levels)
-            values = values + 0.5 * np.einsum("ki,kj,ijr->kr", steps, steps, self.cross)
+        values = values + self._crossed(self.lattice.steps(levels, self.levels))
         by_slopes = np.abs(moves) @ np.abs(self.slopes.T)
         return values, OPTIONS.exact * size + OPTIONS.exact_slope * by_slopes
 

@@ -16,7 +16,7 @@ from pymoo_al.local.discrete.region import Region
 class Moves:
     def __init__(self, context: Context, model: Model, region: Region) -> None:
         self.context, self.model = context, model
-        lattice, space = model.lattice, context.space
+        lattice = model.lattice
         self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~region.held).tolist()}
         self.targets = {j: levels for j, levels in self.targets.items() if len(levels)}
         counts = [len(levels) for levels in self.targets.values()]
@@ -28,19 +28,16 @@ class Moves:
         assignments = np.tile(model.levels, (len(self.owners), 1))
         assignments[np.arange(len(self.owners)), self.owners] = self.levels
         self.steps = lattice.steps(assignments, model.levels).sum(1)  # in coordinates
-        reals = np.flatnonzero(~space.discrete & (space.width > 0))
-        shifts = [self._shifts(i, region) for i in reals.tolist()]
+        reals = np.flatnonzero(model.slopes.any(0))
+        shifts = [self._shifts(i) for i in reals.tolist()]
         self.reals = np.repeat(reals, [len(own) for own in shifts])
         self.shifts = np.concatenate([np.empty(0), *shifts])
-        self.curvatures = model.curvatures * (not region.optimistic)
         self.n_discrete, self.n = len(self.owners), len(self.owners) + len(self.reals)
 
-    def _shifts(self, i: int, region: Region) -> Array:
+    def _shifts(self, i: int) -> Array:
         """To each bound, and part of the way if that is needed to follow a curve."""
         space, model = self.context.space, self.model
         room = np.array([space.xl[i], space.xu[i]]) - model.point.x[i]
-        if region.beyond is not None:
-            return room + region.beyond[i] * space.width[i] * np.array([-1, 1])
         n_shares = OPTIONS.real_breakpoints if model.curvatures[:, i].any() else 1
         return np.outer(room[room != 0], 0.5 ** np.arange(n_shares)).ravel()
 
@@ -59,7 +56,7 @@ class Moves:
             blocks.append((changes[:-1] - changes[-1]).T)
         A = np.hstack([*blocks, model.slopes[:, self.reals] * self.shifts])
         if model is self.model:
-            A[:, self.n_discrete :] += self.curvatures[:, self.reals] * self.shifts**2
+            A[:, self.n_discrete :] += model.curvatures[:, self.reals] * self.shifts**2
         constraints = self.context.constraints
         values, _ = model.predict(self.model.point.x[None])
         return constraints.one_sided(values[0]), constraints.one_sided_slopes(A)

@@ -21,13 +21,23 @@ class Options:
     most_cross_terms: float = 2e6  # numbers to store
     least_secant: float = 1e-4  # share of the box; over less, slopes change by their own errors
     secant_share: float = 0.1  # of the longest move; a shorter one mostly shows cross terms
+    trial_shift: float = 0.1  # share of the box, for a move that shows whether a variable matters
+    weak_link: float = 1e-3  # a profile that changes by less with the reals has the same minimum
 
     # Labels that stand for sizes
     most_labels: int = 60  # in all; up to here, whole tables are cheap and need no guess
     monotone: float = 0.9  # a row's net change, over the sum of its changes
     agreeing: float = 0.7  # share of the constraints: an absolute value turns where it meets zero
 
+    # The relaxation
+    least_relaxed: int = 8  # levels to move by; between fewer, cross terms spoil the values
+    short_step: float = 2e-5  # share of the box: no difference is longer
+    same_roundings: int = 4  # it ends when so many steps have aimed at one assignment,
+    settled_step: float = 0.02  # and the last is shorter than this share of the box
+    rounding_window: int = 2  # probes' lengths, for the steps after it
+
     # The subproblem
+    fine_levels: int = 200  # a variable with more is nearly a continuum
     dense_levels: int = 8  # on each side, every level up to this distance is a breakpoint
     ladder: float = 1.3  # the ratio of the distances of the breakpoints beyond
     real_breakpoints: int = 6  # on each side of a curved real, each at half the last distance
@@ -66,6 +76,7 @@ class Options:
     caution: float = 2.0  # it may yet gain this many times its predicted reduction
     rough: float = 1e-5  # the relative accuracy of f that is enough to compare assignments
     tie: float = 1e-4  # and so, with room to spare, the difference that counts as none
+    near_radius: float = 0.25  # share of the box, for its first step unless a label has changed
     polish_radius: float = 0.01  # share of the box, for the rest of the way
 
     # Skipped points
@@ -78,8 +89,11 @@ class Options:
     most_rejections: int = 8
     most_held: int = 2  # variables that stay held to the end: more leave too little to gain
     hope: float = 2.0  # a descent may yet gain this many times what its last model did
-    beyond: float = 0.5  # share of the box by which a last, optimistic model passes the bounds
+    optimism: float = 0.25  # share of a move's effect by which a last model errs in its favour
+    extension: int = 2  # after a gain, a step of this many times its length is tried
     most_iterations: int = 200  # the next descent can go on from the best point
+    largest_group: int = 3  # variables whose levels are tried in all combinations,
+    combinations: int = 125  # up to so many
     work: float = 2.0  # one subproblem's computing, in evaluations of a cheap problem
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.geometry import Geometry
 from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, Search
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
-from pymoo_al.local.discrete.profiles import Profile, Table, parabola, with_hyperbolas
+from pymoo_al.local.discrete.profiles import Profile, Table, bent_like, parabola, with_hyperbolas
 from pymoo_al.local.discrete.skipped_probes import pinned_differences, with_estimates
 from pymoo_al.local.discrete.structure import Structure
 from pymoo_al.numerics.differences import default_steps, given_jacobian, jacobian
@@ -21,6 +22,7 @@ class Probes:
 
     def __init__(self, context: Context, lattice: Lattice, structure: Structure) -> None:
         self.context, self.lattice, self.structure = context, lattice, structure
+        self._geometry = Geometry(context.space)
 
     def slopes(self, model: Model, wanted: Array, step: Array | None = None) -> Search[Model]:
         """Of the real variables in a mask (n_var,). `step` led here from where they were last."""
@@ -38,8 +40,9 @@ class Probes:
         rounding = 10 * EPSILON * np.abs(point.values)[:, None] / steps[own]
         change = J - model.slopes[:, columns] * box.width[own]
         unchanged = np.abs(change) <= OPTIONS.exact_slope * np.abs(J) + rounding
-        if not model.is_blank:
-            self.structure.note_effect(columns, unchanged.all(0))
+        if not model.slopes.any():
+            return replace(model, slopes=slopes)
+        self.structure.note_effect(columns, unchanged.all(0))
         if step is None:
             return replace(model, slopes=slopes)
         curvatures = model.curvatures.copy()
@@ -54,18 +57,20 @@ class Probes:
         )
         return replace(model, slopes=slopes, curvatures=curvatures)
 
-    def profiles(self, model: Model, wanted: Array, windows: Array) -> Search[Model]:
-        """Of the discrete variables in a mask (n_var,)."""
+    def profiles(
+        self, model: Model, wanted: Array, windows: Array, sides: Array | None = None
+    ) -> Search[Model]:
+        """Of the discrete variables in a mask (n_var,). With `sides` (n,), from one probe each."""
         lattice, values = self.lattice, model.point.values
         own = np.flatnonzero(wanted[lattice.columns])
-        if not (probes := {j: self._levels(model, j, windows[j]) for j in own.tolist()}):
+        ways = np.zeros(lattice.n) if sides is None else sides
+        if not (probes := {j: self.levels(model, j, windows[j], ways[j]) for j in own.tolist()}):
             return model
         owners = np.repeat(own, [len(levels) for levels in probes.values()])
-        assignments = np.tile(model.levels, (len(owners), 1))
         targets = np.concatenate(list(probes.values()))
-        assignments[np.arange(len(owners)), owners] = targets
-        X = self.context.admit(lattice.place(model.point.x, assignments))
+        X = self.context.admit(model.neighbours(owners, targets))
         if np.isnan(V := (yield X)).any():
+            self.structure.has_gaps[lattice.columns[owners[np.isnan(V[:, 0])]]] = True
             V = yield from with_estimates(self.context, model, X, V, owners, targets)
         profiles, tilts = list(model.profiles), model.tilts.copy()
         for j, levels in probes.items():
@@ -74,6 +79,9 @@ class Probes:
             error = OPTIONS.rounding * size
             changes[np.abs(changes) <= error] = 0.0
             profiles[j], tilts[j] = self._fit(j, model.levels[j], levels, changes, error), 0.0
+            if sides is not None:
+                step = float(np.diff(lattice.coordinates(j, np.append(model.levels[j], levels)))[0])
+                profiles[j] = bent_like(model.profiles[j], profiles[j], step)
             self.structure.pattern[:, column] |= (np.abs(changes) > 0).any(0)
             if not model.is_blank:
                 unchanged = np.abs(model.changes(j, levels) - changes) <= OPTIONS.exact * size
@@ -83,7 +91,7 @@ class Probes:
     def cross_terms(self, model: Model, pairs: Array, windows: Array) -> Search[Model]:
         """Of pairs (k, 2) of ordered variables, whose profiles were measured at this point."""
         lattice, each = self.lattice, np.arange(len(pairs))[:, None]
-        nearest = np.array([self._levels(model, j, windows[j])[0] for j in range(lattice.n)])
+        nearest = np.array([self.levels(model, j, windows[j])[0] for j in range(lattice.n)])
         assignments = np.tile(model.levels, (len(pairs), 1))
         assignments[each, pairs] = nearest[pairs]
         X = lattice.place(model.point.x, assignments)
@@ -98,10 +106,22 @@ class Probes:
     def test_together(self, model: Model, tested: Array, windows: Array) -> Search[None]:
         """Move several discrete variables. Those in no mispredicted row are additive."""
         levels, columns = model.levels.copy(), self.lattice.columns[tested]
-        levels[tested] = [self._levels(model, j, windows[j])[0] for j in tested]
+        levels[tested] = [self.levels(model, j, windows[j])[0] for j in tested]
         X = self.context.admit(self.lattice.place(model.point.x, levels[None]))
         wrong = model.mispredicts(Point(X[0], (yield X)[0]))
         self.structure.additive[columns] = ~self.structure.in_rows(wrong)[columns]
+
+    def shifted(self, x: Array, moved: Array) -> Array:
+        """With the variables of a mask (n_var,) a short way towards the middle."""
+        rng, u = self.context.rng, self._geometry.to_unit(x)
+        jumps = OPTIONS.trial_shift * moved * np.where(u > 0.5, -1, 1) * rng.uniform(0.5, 1, len(x))
+        return self.context.admit(self._geometry.perturb(x, jumps[None], rng))[0]
+
+    def matter_at(self, X: Array, idle: Array) -> Search[Array]:
+        """For each point, whether any of the variables in a mask (n_var,) has an effect there."""
+        V = yield np.vstack([X, [self.shifted(x, idle) for x in X]])
+        before, after = np.split(V, 2)
+        return (np.abs(after - before) > OPTIONS.rounding * np.abs(before)).any(1)
 
     def undo_each(self, model: Model, trial: Point) -> Search[Array]:
         """What the model misses at a trial without each of its k moves: (k, n_values)."""
@@ -111,13 +131,13 @@ class Probes:
         X = self.context.admit(X)
         return model.misses(X, (yield X))
 
-    def _levels(self, model: Model, j: int, window: float) -> Array:
-        """Every other label, or the two nearest levels."""
+    def levels(self, model: Model, j: int, window: float, side: float = 0) -> Array:
+        """Every other label, the two nearest levels, or the one nearest, if it can be on a side."""
         level, top = model.levels[j], self.lattice.top[j]
         if self.lattice.labelled[j]:
             return np.delete(np.arange(top + 1), int(level))
-        near = level + max(1, window // OPTIONS.probes_across) * np.array([1, -1, 2, -2])
-        near = near[(near >= 0) & (near <= top)][:2]
+        near = level + probe_length(window) * (side or 1) * np.array([1, -1, 2, -2])
+        near = near[(near >= 0) & (near <= top)][: 1 if side else 2]
         if self.context.repair is None:
             return near
         ends = self._repaired(model, j, near)
@@ -136,9 +156,7 @@ class Probes:
 
     def _repaired(self, model: Model, j: int, levels: Array) -> Array:
         """Where these moves of one variable end, without those that take others along."""
-        assignments = np.tile(model.levels, (len(levels), 1))
-        assignments[:, j] = levels
-        X = self.context.admit(self.lattice.place(model.point.x, assignments))
+        X = self.context.admit(model.neighbours(np.full(len(levels), j), levels))
         ends = self.lattice.levels(X)
         return ends[np.delete(ends == model.levels, j, axis=1).all(1), j]
 
@@ -153,6 +171,11 @@ class Probes:
             return curve
         bent = self.structure.note_bend(lattice.columns[j], curve.bend)
         return with_hyperbolas(curve, at, changes, bent | (j in lattice.sizes))
+
+
+def probe_length(windows: Array | float) -> Array:
+    """In levels."""
+    return np.asarray(np.maximum(1, windows // OPTIONS.probes_across))
 
 
 def _secant_curvatures(old: Array, change: Array, step: Array) -> Array:

@@ -14,6 +14,10 @@ class Table:
 
     changes: Array
 
+    @property
+    def is_flat(self) -> bool:
+        return not self.changes.any()
+
     def __call__(self, coordinates: Array) -> Array:
         return self.changes[coordinates.astype(int)]
 
@@ -30,6 +34,10 @@ class Curve:
     slope: Array
     bend: Array
     pole: Array
+
+    @property
+    def is_flat(self) -> bool:
+        return not (self.slope.any() or self.bend.any())
 
     def __call__(self, coordinates: Array) -> Array:
         d = (coordinates - self.origin)[:, None]
@@ -67,3 +75,12 @@ def with_hyperbolas(curve: Curve, at: Array, changes: Array, rows: Array) -> Cur
         np.where(rows, 0.0, curve.bend),
         np.where(rows, pole, 0.0),
     )
+
+
+def bent_like(old: Profile, line: Profile, step: float) -> Profile:
+    """A parabola through a line's one probe, with the old bend, which fades as the effect does."""
+    assert isinstance(line, Curve)
+    ahead, here, behind = old(line.origin + np.array([step, 0, -step]))
+    share = np.clip(np.nan_to_num(line.slope * step / (ahead - here)), 0, 1)
+    bend = share * (ahead - 2 * here + behind) / (2 * step**2)
+    return Curve(line.origin, line.slope - bend * step, bend, line.pole)

@@ -14,12 +14,7 @@ class Region:
     held: Array  # (n,) the variables that may not move at all
     counted: Array  # (n,) the variables whose moves count towards the total
     total: float = np.inf
-    # (n_var,): the share of the box by which each real may pass its bounds. None heeds curvature.
-    beyond: Array | None = None
-
-    @property
-    def optimistic(self) -> bool:
-        return self.beyond is not None
+    optimism: Array | None = None  # (n_values,): the share by which each row may be mispredicted
 
     def shrunk(self, distances: Array, suspects: Array, limit_total: bool) -> "Region":
         """After a rejected step. Only the variables that may be to blame are held back."""
@@ -34,7 +29,7 @@ class Region:
     def grown(self, distances: Array, top: Array) -> "Region":
         """After an accepted step."""
         windows = np.where(distances >= self.windows, 2 * self.windows, self.windows)
-        return replace(self, windows=np.minimum(windows, top), total=2 * self.total, beyond=None)
+        return replace(self, windows=np.minimum(windows, top), total=2 * self.total, optimism=None)
 
     def released(self) -> "Region":
         return replace(self, held=np.zeros_like(self.held))

@@ -9,8 +9,10 @@ from pymoo_al.core.sweep import Sweep
 from pymoo_al.local.base import Found, LocalSearch, Monitor, Searcher
 from pymoo_al.local.discrete.completion import Completion
 from pymoo_al.local.discrete.descent import Descent
+from pymoo_al.local.discrete.escapes import Escapes
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.model import Model
+from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.ordering import ordered_by_effect
 from pymoo_al.local.discrete.region import Region
 from pymoo_al.local.discrete.skipped_starts import SkippedStarts
@@ -29,6 +31,8 @@ class DiscreteSearcher(Searcher):
         self._skipped = SkippedStarts(context, self._declared)
         self._measurement: Measurement | None = None  # on the lattice as the first search finds it
         self._model: Model | None = None  # at the best end of a descent
+        self._escapes: Escapes | None = None
+        self._relaxed_lead = 0  # the cost of descents with a relaxation, less that of the others
         self._ends: dict[bytes, float] = {}
 
     def search(
@@ -44,16 +48,34 @@ class DiscreteSearcher(Searcher):
             start = yield from self._skipped.lead(start, held, self._model)
         if not np.isnan(start.values[0]):
             descent = yield from self._descend(start, merit, radius, held, monitor)
+            descent = yield from self._escape(descent, monitor)
             n_subproblems = descent.n_subproblems
-            found = descent.found._replace(
-                prediction=None,
-                stalled=descent.found.stalled or descent.rank[0] > 0 or not descent.settled,
-                work=0.0,  # `context.work` has it
-            )
+            found = descent.found._replace(work=0.0)  # `context.work` has it
+            if not (descent.measurement.is_apart and descent.settled):
+                is_stalled = found.stalled or descent.rank[0] > 0 or not descent.settled
+                found = found._replace(prediction=None, stalled=is_stalled)
         if not completion.has_reals:
             # Descents through known points cost time and find nothing, so new points are due.
             yield from self._sweep.evaluate(x, 1 + n_subproblems - (context.cost - cost))
         return found
+
+    def _escape(self, best: Descent, monitor: Monitor | None) -> Search[Descent]:
+        """The best of a descent that leads the run and of those that start from its end."""
+        escapes = self._escapes = self._escapes or Escapes(best.measurement)
+        first, columns = None, self._declared.columns
+        while best is not first and best.is_leading() and not best.found.prediction:
+            first, model = best, best.model
+            starts = [
+                (x, (x != model.point.x)[columns])
+                for x in (yield from escapes.untuned_options(model))
+            ]
+            if (point := (yield from escapes.joint_move(model))) is not model.point:
+                starts.insert(0, (point.x, np.zeros(len(columns), dtype=bool)))
+            for x, held in starts:
+                start = Point(x, (yield x[None])[0])
+                descent = yield from self._descend(start, best.merit, 1.0, held, monitor)
+                best = descent if descent.rank < best.rank else best
+        return best
 
     def _held(self, x: Array, radius: float) -> Array:
         """A move of the reals alone holds every discrete variable."""
@@ -77,7 +99,12 @@ class DiscreteSearcher(Searcher):
             model = yield from measurement.follow(self._model, start, windows, bool(held.any()))
         region = Region(windows, held, counted=np.zeros_like(held))
         descent = Descent(measurement, self._completion, merit, model, region)
-        yield from descent.run(self._ends, monitor)
+        # Relaxations from all starts may end alike, so they get only half of the evaluations.
+        is_fine, cost = self._declared.top.max() > OPTIONS.fine_levels, context.cost
+        if relaxes := is_fine or self._relaxed_lead <= 0:
+            yield from descent.relax(radius)
+        yield from descent.run(self._ends, radius, monitor)
+        self._relaxed_lead += (context.cost - cost) * (1 if relaxes else -1)
         self._ends[descent.model.levels.tobytes()] = descent.model.point.values[0]
         if self._model is None or rank(descent.model.point.values) < rank(self._model.point.values):
             self._model = descent.model

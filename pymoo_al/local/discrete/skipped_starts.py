@@ -21,6 +21,8 @@ class SkippedStarts:
         """A point that has all its values, or else the start. `model` saves a first measurement."""
         context, lattice = self.context, model.lattice if model else self.lattice
         x, visited = start.x, [start.x]
+        if model and not (self._is_finite or model.slopes.any()):
+            model = None
         region = Region(lattice.top, held, counted=np.zeros_like(held))
         for _ in range(OPTIONS.skipped_steps):
             values = context.reported(x[None])[0]
@@ -62,6 +64,7 @@ class SkippedStarts:
         """Where a probe lacks an output, that is taken to be unchanged."""
         context, measurement = self.context, Measurement(self.context, lattice)
         flat = Model.blank(lattice, Point(point.x, np.nan_to_num(point.values)))
+        measurement.is_linked = not self._is_finite
         search = measurement.first(flat.point, lattice.top)
         model = yield from relayed(search, lambda X, _: flat.filled(X, context.reported(X)))
         if not measurement.structure.pattern[~np.isnan(point.values)].any():

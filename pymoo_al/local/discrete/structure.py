@@ -16,6 +16,7 @@ class Structure:
         self.coupled = np.zeros(n_var, dtype=bool)  # seen not to be
         self.mispredicted = np.zeros(n_values, dtype=bool)  # by a model, at some time
         self.cubic = np.zeros(n_values, dtype=bool)  # seen not to be quadratic
+        self.has_gaps = np.zeros(n_var, dtype=bool)  # a move of it has failed or been skipped
         self._bends: dict[int, Array] = {}
 
     def in_rows(self, rows: Array) -> Array:

@@ -18,13 +18,18 @@ class Subproblem:
     `rows` says on which, in ascending order. A solution counts only if it is below `to_beat`.
     """
 
-    def __init__(self, moves: Moves, region: Region, cuts: Sequence[Cut], settled: bool) -> None:
-        """`settled` says that the iterate's real variables are optimal, so a step must gain."""
-        self.moves, self.region = moves, region
+    def __init__(
+        self, moves: Moves, region: Region, cuts: Sequence[Cut], settled: bool, apart: bool = False
+    ) -> None:
+        """`settled` says that the iterate's real variables are optimal, so a step must gain.
+
+        `apart` says that no discrete variable has any effect on a constraint.
+        """
+        self.moves, self.region, constraints = moves, region, moves.context.constraints
         constant, A = moves.linear_form(moves.model)
         self.scales = self._scales(constant, A)
         f, violation = constant[0], (np.maximum(constant, 0) / self.scales)[1:].sum()
-        self.hard = settled and moves.context.constraints.rank(moves.model.point.values)[0] == 0
+        self.hard = apart or (settled and constraints.rank(moves.model.point.values)[0] == 0)
         self.penalty = np.inf if self.hard else OPTIONS.penalty
         if self.hard:
             self.to_beat = -max(
@@ -34,6 +39,9 @@ class Subproblem:
         else:
             self.to_beat = self.penalty * violation * (1 - OPTIONS.least_restoration)
             self.to_beat = self.to_beat if settled else np.inf
+        if region.optimism is not None:
+            shares, own = constraints.one_sided_slopes(region.optimism), A[:, : moves.n_discrete]
+            own -= np.abs(shares[:, None] * own)
         pieces = [(constant, A, np.ones(len(A), dtype=bool))]
         pieces += [cut.on(moves, constant, A) for cut in cuts] if moves.n else []
         rows = np.concatenate([np.flatnonzero(kept) for _, _, kept in pieces])
