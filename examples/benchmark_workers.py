@@ -19,7 +19,8 @@ from typing import NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny
 
 import numpy as np
-from benchmark import FIRST_SEED, problems_of
+from benchmark_cases import named
+from benchmark_costs import curved
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
@@ -29,6 +30,9 @@ from tables import print_table
 from pymoo_al import EMAugLag, read_journal
 from pymoo_al.problems import get_problem
 
+FIRST_SEED = 101  # the defaults were tuned on lower ones
+# Each is curved, so that none is linear. g02 is seldom solved, and g20 has no known feasible point.
+PROBLEMS = [f"g{number:02}" for number in range(1, 25) if number not in (2, 20)]
 SPREAD = 1.0  # of the logarithm of an evaluation's time
 TOLERANCE = 1e-4  # above the optimum, relative to it where it exceeds 1
 SLEEPS = 0.05, 0.5  # seconds, on the real clock
@@ -49,7 +53,7 @@ class Timed(NamedTuple):
 
 
 def on_simulated_clock(trial: Trial) -> Timed:
-    problem, rng = problems_of("curved")[trial.problem], np.random.default_rng(trial.seed)
+    problem, rng = curved(named(trial.problem)), np.random.default_rng(trial.seed)
     optimum = float(problem.pareto_front().item())
     target = optimum + TOLERANCE * max(1.0, abs(optimum))
     algorithm = EMAugLag(**{trial.keyword: trial.n_workers})
@@ -118,13 +122,13 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="for the simulated clock")
     parser.add_argument("--quick", action="store_true", help="one problem and tiny budgets")
     args = parser.parse_args()
-    names, seeds = list(problems_of("curved")), range(FIRST_SEED, FIRST_SEED + args.seeds)
+    seeds = range(FIRST_SEED, FIRST_SEED + args.seeds)
     if args.quick:
         simulated(["g04"], [4], seeds[:1], 400, jobs=1)
         real(2, 10, scale=0.01)
         return
     if args.only != "real":
-        simulated(names, args.workers, seeds, 10_000, args.jobs)
+        simulated(PROBLEMS, args.workers, seeds, 10_000, args.jobs)
     if args.only != "simulated":
         real(args.workers[0], 400, scale=1.0)
 
