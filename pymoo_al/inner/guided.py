@@ -35,9 +35,7 @@ class PopulationConstants:
     extent_progress: float = 0.5  # and the extent
     worse_variant_period: int = 5  # the variant that has done worse still gets every fifth run
     alone: RestartRule = RestartRule(1e-9, 1e-8, 25, 4)
-    polished: RestartRule = RestartRule(1e-4, 3e-3, 12, 0)  # local searches supply the last digits
-    # A local search could not confirm its end, but the population has not caught up with it.
-    beaten: RestartRule = RestartRule(1e-4, 3e-3, 12, 4)
+    beaten: RestartRule = RestartRule(1e-4, 3e-3, 12, 2)  # another search has the best point
 
 
 CONSTANTS = PopulationConstants()
@@ -61,11 +59,9 @@ class GuidedPopulation:
         """`solver_for(restarts, variant)` makes a run. `may_sample` allows points of our own."""
         self.context, self._solver_for, self.lagrangian = context, solver_for, lagrangian
         self._x0, self._may_sample = x0, may_sample
-        self.n_runs = 0
+        self.n_runs, self.has_peers = 0, False  # whether other searches may find the best point
         self.age = 0  # points that this run has asked for
         self.finished = True  # whether the next generation is the first of a new run
-        # Whether the last local search from the best member ended at a minimum; None before any.
-        self.is_polished: bool | None = None
         self._variant, self._variant_ranks = 0, [WORST, WORST]  # the best that each has found
         self._own_best = WORST  # the last best point of the whole search that a generation found
 
@@ -161,15 +157,10 @@ class GuidedPopulation:
             more = {"step": "population", **terms.details()}
             self.context.record(elite[0], terms.penalty, terms.multipliers, **more)
 
-    def _restart_rule(self) -> RestartRule:
-        if self.is_polished:
-            return CONSTANTS.polished
-        is_beaten = self.is_polished is not None and self.context.best_rank < self._own_best
-        return CONSTANTS.beaten if is_beaten else CONSTANTS.alone
-
     def _has_stalled(self) -> bool:
         """The merit keeps changing, so progress is a better point or a tighter population."""
-        rule, extent = self._restart_rule(), self.extent()
+        is_beaten = self.has_peers and self.context.best_rank < self._own_best
+        rule, extent = CONSTANTS.beaten if is_beaten else CONSTANTS.alone, self.extent()
         violation, f = rank = self.context.constraints.best(self.solver.V)[1]
         self._variant_ranks[self._variant] = min(rank, self._variant_ranks[self._variant])
         if not self._has_worked:

@@ -1,6 +1,6 @@
 """A Gaussian process for each output, whose length, noise and warp are the likeliest on a grid."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -41,6 +41,7 @@ class GaussianProcesses:
         self._weights, self._which = np.zeros((q, m)), np.zeros(q, dtype=int)
         self._low, self._shift, self._mean = np.zeros(q), np.ones(q), np.zeros(q)
         self._variance, self.nuggets, self._groups = np.zeros(q), np.zeros(q), list[_Group]()
+        self._last: tuple[bytes, Any] = b"", None
         is_known = ~np.isnan(Y)
         patterns: dict[bytes, list[int]] = {}
         for output in np.flatnonzero(is_known.any(0)).tolist():
@@ -91,14 +92,26 @@ class GaussianProcesses:
 
     def values(self, P: Array) -> Array:
         """(k, q)."""
+        if len(P) == 1:
+            return self._at(P[0])[0][None]
         by_length = self._kernels(P) @ self._weights.T
         return by_length[self._which, :, np.arange(len(self._which))].T + (self._mean - self._zero)
 
     def jacobian(self, p: Array) -> Array:
         """(q, d)."""
-        gaps, lengths = p - self._P, self._lengths[:, None]
-        s = np.sqrt((gaps * gaps).sum(1)) / lengths
-        return (self._weights * ((1 + s) * np.exp(-s) / (-3 * lengths**2))[self._which]) @ gaps
+        _, gaps, falls = self._at(p)
+        return (self._weights * (falls / (-3 * self._lengths[:, None] ** 2))[self._which]) @ gaps
+
+    def _at(self, p: Array) -> tuple[Array, Array, Array]:
+        """The values at one point, and what its slopes need. A solver asks for both in turn."""
+        if (key := p.tobytes()) != self._last[0]:
+            gaps = p - self._P
+            s = np.sqrt(np.einsum("md,md->m", gaps, gaps)) / self._lengths[:, None]
+            falls = (1 + s) * (decay := np.exp(-s))
+            kernels = (falls + s * s / 3 * decay + 1)[self._which]
+            values = np.einsum("qm,qm->q", self._weights, kernels) + (self._mean - self._zero)
+            self._last = key, (values, gaps, falls)
+        return self._last[1]
 
     def deviations(self, P: Array) -> Array:
         """(k, q): of a new value at each point, noise and all."""

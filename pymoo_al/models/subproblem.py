@@ -17,7 +17,7 @@ class Constants:
     penalty: float = 1e3  # on the largest violation
     met: float = 1e-7  # a smaller violation is rounding
     active: float = 1e-6
-    iterations: int = 60
+    iterations_per_digit: int = 5  # of the tolerance
     most_rows: int = 100  # the inequalities nearest to being violated, beside those that are
     samples: int = 100  # that other starts than the centre are chosen from
     pair_moves: int = 200  # changes of two discrete variables, beside all changes of one
@@ -195,7 +195,10 @@ class Subproblem:
                 method="SLSQP",
                 bounds=[(-1, 1)] * n + [(0, None if is_elastic else 0)],
                 constraints=rules[: 1 + bool(len(equal))],
-                options={"maxiter": c.iterations, "ftol": self._tolerance},
+                options={
+                    "maxiter": int(-c.iterations_per_digit * np.log10(self._tolerance)),
+                    "ftol": self._tolerance,
+                },
             ).x[:-1]
         end = np.where(np.abs(end) > 1 - self._tolerance, np.sign(end), end)
         return end if np.isfinite(end).all() else start[free]

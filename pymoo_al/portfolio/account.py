@@ -41,11 +41,12 @@ class Account:
         )
 
     def take_turn(self, strategy: Strategy, declined: Sequence[Strategy]) -> float:
-        """Returns the usual cost of its task. Those that have declined save up no credit."""
+        """Returns a cost that suits its share. Those that have declined save up no credit."""
         self._declined = self._declined.union(declined) - {strategy}
         for other in declined:
             self._clocks[other] = max(self._clocks[other], self._clocks[strategy])
-        return self._usual_cost * (1.0 if strategy.claim() else self._unclaimed)
+        share = 1.0 if strategy.claim() else self._unclaimed * min(self._shares[strategy], 1)
+        return self._usual_cost * share
 
     def _update_shares(self) -> None:
         total = sum(self._rewards.values()) + LEAST_GAIN * self._spent**FADING

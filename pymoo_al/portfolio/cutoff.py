@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pymoo_al.core.search import Context
 from pymoo_al.local.base import Found, PredictedMinimum
 from pymoo_al.portfolio.archive import Archive
@@ -14,6 +16,7 @@ class Constants:
     first_caution: float = 3.0  # a descent may yet gain this many times its predicted reduction
     caution_growth: float = 10.0  # after a wrong verdict, as happens in a narrow valley
     max_caution: float = 3e4
+    pace: int = 10  # iterations, whose gain stands in for the prediction of a slow descent
     # A minimum whose value agrees so well with the best one's is its mirror image, or its plateau:
     twin_digits: float = 1e-6  # relative to that value,
     twin_resolutions: float = 10.0  # and to f's scale, since the value may be mostly an offset
@@ -29,6 +32,7 @@ class Cutoff:
     def __init__(self, context: Context, archive: Archive) -> None:
         self._context, self._archive = context, archive
         self._caution, self._n_verdicts = CUTOFF.first_caution, 0
+        self._paths: dict[int, list[float]] = {}  # by descent: its predicted values
         self._followed: dict[int, float] = {}  # by descent: its resolution
 
     def applies(self, descent: int, prediction: PredictedMinimum) -> bool:
@@ -41,12 +45,15 @@ class Cutoff:
             return True
         if p.is_interior and self._is_twin(p):
             return True
-        if violation > 0 or not p.f - self._caution * p.f_error > best + p.resolution:
+        (path := self._paths.setdefault(descent, [])).append(p.f)
+        pace = np.ptp(path[-CUTOFF.pace :]) if len(path) >= CUTOFF.pace else np.inf
+        is_slow = p.f - self._caution * pace > best + p.resolution
+        if violation > 0 or not (is_slow or p.f - self._caution * p.f_error > best + p.resolution):
             return False
         if descent in self._followed:
             is_hopeless = p.is_interior and p.f - CUTOFF.max_caution * p.f_error > best
             return (p.is_final or is_hopeless) and p.is_measured
-        if p.is_final or not (is_near and p.is_interior):
+        if p.is_final or not (is_slow or (is_near and p.is_interior)):
             return p.is_final
         self._n_verdicts += 1
         if self._n_verdicts.bit_count() > 1:
@@ -60,6 +67,7 @@ class Cutoff:
         return violation == 0 and abs(p.f - f) + p.f_error < slack
 
     def review(self, descent: int, found: Found) -> None:
+        self._paths.pop(descent, None)
         if (resolution := self._followed.pop(descent, None)) is None:
             return
         violation, f = self._context.constraints.rank(found.point.values)

@@ -44,7 +44,10 @@ class AxisSearch(Strategy):
         is_late = context.spent > DELAY * (n + 1) and context.best is not None
         if not (is_needed and is_late and n * context.constraints.n_values < MOST_ENTRIES):
             return None
-        return self._test() if self._is_separable is None else self._search()
+        if self._is_separable is None:
+            return self._test()
+        is_stuck = 2 * archive.n_stalled >= archive.n_descents or context.traits.is_rough
+        return self._search() if self._is_separable or is_stuck else None
 
     def _test(self) -> Search[None]:
         assert self.context.best is not None

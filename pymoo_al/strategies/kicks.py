@@ -25,6 +25,8 @@ AIMED_RADIUS = 0.01  # of a first step that must not leave the chosen basin
 WIDEST_RADIUS = 0.5
 HOP_DECADES = -1.5, -0.3  # of the box: 3 % to 50 %
 GOOD_BASINS = 8  # that crosses are made from
+POINTS_PER_MINIMUM = 6  # of a scan
+MOST_SCAN_WEIGHT = 4.0  # against other kicks
 REDRAWN = 0.25  # the share of the variables that a redraw changes
 
 
@@ -78,20 +80,24 @@ class Kick(Strategy):
         return best.x
 
     def screen(self, X: Array) -> Search[list[int]]:
-        """The rows of the new candidates that work, by their ranks in f and in the violation."""
+        """The rows of the new candidates that work, the best first."""
         if len(X) == 1:
             return [0]
         rows = [i for i, x in enumerate(X) if x.tobytes() not in self._taken]
         if not (rows := [i for i in rows if not self.archive.has_place(X[i])]):
             return []
-        V = yield X[rows]
+        scores = self.scores((yield X[rows]))
+        rows = [rows[i] for i in np.argsort(scores, kind="stable") if scores[i] < np.inf]
+        self._taken.update(X[i].tobytes() for i in rows[:1])
+        return rows
+
+    def scores(self, V: Array) -> Array:
+        """From the ranks in f and in the violation. A failed point's is infinite."""
         excess = np.nan_to_num(self.context.constraints.excess(V))
         violation = (excess / np.where(excess.any(0), excess.max(0), 1)).sum(1)
         by_f, by_violation = (np.searchsorted(np.sort(a), a) for a in (V[:, 0], violation))
-        score = by_f + self.rng.uniform(*VIOLATION_WEIGHT) * by_violation
-        rows = [rows[i] for i in np.argsort(score, kind="stable") if not np.isnan(V[i, 0])]
-        self._taken.update(X[i].tobytes() for i in rows[:1])
-        return rows
+        scores = by_f + self.rng.uniform(*VIOLATION_WEIGHT) * by_violation
+        return np.where(np.isnan(V[:, 0]), np.inf, scores)
 
 
 class Hop(Kick):
@@ -170,12 +176,34 @@ class Cross(Kick):
 
 
 class Scan(Kick):
-    """One variable takes values all over its range."""
+    """One variable takes values all over its range, and moves to another of its local minima.
 
-    kind, basins_needed = "scan", 4
+    The more of those its last scan showed, the more often and the more finely it is scanned.
+    """
+
+    kind, basins_needed = "scan", 2
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        super().__init__(knowledge)
+        self._n_minima = 2.0 * self.geometry.is_free
+
+    def weight(self) -> float:
+        return super().weight() * min(self._n_minima.max() / 2, MOST_SCAN_WEIGHT)
+
+    def search(self) -> Search[None]:
+        x, chances = self.base(), self._n_minima**2
+        self._axis = axis = self.rng.choice(len(x), p=chances / chances.sum())
+        X = self.context.admit(self.candidates(x))
+        scores = np.pad(self.scores((yield X)), 1, constant_values=np.inf)
+        minima = np.flatnonzero((scores[1:-1] < scores[:-2]) & (scores[1:-1] <= scores[2:]))
+        self._n_minima[axis] = max(len(minima), 1)
+        gaps = self.geometry.distance(self.geometry.to_unit(X[minima]), self.geometry.to_unit(x))
+        if len(others := minima[gaps > 1.5 / len(X)]):
+            start = Start(self.kind, X[others[scores[1 + others].argmin()]], AIMED_RADIUS)
+            yield from self.knowledge.descents.run(start)
 
     def candidates(self, x: Array) -> Array:
-        rng, count = self.rng, CANDIDATES * 2 ** self.rng.integers(3)
-        shares = np.tile((np.arange(count) + rng.random(count))[:, None] / count, len(x))
-        is_scanned = np.arange(len(x)) == rng.choice(np.flatnonzero(self.geometry.is_free))
-        return np.unique(np.where(is_scanned, self.geometry.place(shares), x), axis=0)
+        count = int(np.clip(POINTS_PER_MINIMUM * self._n_minima[self._axis], CANDIDATES, 100))
+        shares = np.tile((np.arange(count) + self.rng.random(count))[:, None] / count, len(x))
+        X = np.where(np.arange(len(x)) == self._axis, self.geometry.place(shares), x)
+        return X[np.append(True, np.diff(X[:, self._axis]) != 0)]

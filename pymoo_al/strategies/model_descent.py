@@ -16,7 +16,7 @@ from pymoo_al.models.window import Window
 POINTS_PER_VARIABLE, MOST_POINTS = 6, 100  # in one fit, beside ten; it costs their cube
 BACK_OFF = 0.5  # deviations that a step keeps inside each inequality,
 MOST_BACK_OFF = 0.1  # and of its length, unless that inequality is noisy
-TOLERANCE = 1e-6  # of the subproblem
+TOLERANCE = 1e-4  # of the subproblem
 SAME_POINT = 1e-3  # of the radius
 MOST_RADIUS, SHRINK = 0.5, 0.6
 GOOD_RATIO = 0.5  # of the actual to the predicted reduction, from which the radius doubles
@@ -36,8 +36,10 @@ class ModelDescent:
     last: Step | None = None
 
     def __init__(self, sample: Sample, geometry: Geometry, start: Point, radius: float) -> None:
+        sample.update()
         self._sample, self._geometry, self._context = sample, geometry, sample.context
         self.point, self.radius = start, radius
+        self._n_seen = len(sample.X)
         self.gain = np.inf  # in f, that the last model saw in its window
 
     def plan(self, radius: float) -> Step:
@@ -74,13 +76,14 @@ class ModelDescent:
         """Move to the best of the points near the centre that have come in, by whomever."""
         sample, geometry = self._sample, self._geometry
         self.last = step = self.plan(self.radius)
-        n_before, u, model = len(sample.X), step.model.window.u, step.model
+        n_before, u, model = self._n_seen, step.model.window.u, step.model
         length = geometry.distance(geometry.to_unit(step.x), u)
         stretch = model.processes.stretch(np.full(len(model.spread), self.point.values[0]))[0]
         self.gain = abs(step.before - step.expected) * stretch
         if not self.is_known(step.x, self.radius):
             yield step.x[None]
         sample.update()
+        self._n_seen = len(sample.X)
         is_near = model.window.distance(sample.X[n_before:]) <= 2
         X = np.vstack([step.x, sample.X[n_before:][is_near]])
         V = np.vstack([self._values_at(step.x), sample.V[n_before:][is_near]])

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.base import Found
+from pymoo_al.local.base import Found, PredictedMinimum
 from pymoo_al.models.surrogate import Sample, Surrogate
 from pymoo_al.models.window import Window
 from pymoo_al.portfolio.archive import SAME_BASIN
@@ -21,7 +21,8 @@ from pymoo_al.strategies.starts import fresh_start
 
 WEIGHT = 3.0
 ROUGH_CLAIM = 0.9
-STEPS, STEPS_PER_EVALUATION = 250, 0.01  # it has no more, since each computes for milliseconds
+# A step computes for milliseconds, so a run has only so many, and a few more as it grows.
+STEPS, ROUGH_STEPS, STEPS_PER_EVALUATION = 130, 260, 0.005
 MOST_SMOOTH_VARIABLES, MOST_VARIABLES = 12, 30  # beyond, models pay only if rough, and not at all
 FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
 HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 1e-4
@@ -48,7 +49,8 @@ class ModelSearch(Strategy):
     @property
     def _applies(self) -> bool:
         is_rough = self.context.traits.is_rough and self._n <= MOST_VARIABLES
-        has_steps = self._n_steps < STEPS + STEPS_PER_EVALUATION * self.context.spent
+        steps = (ROUGH_STEPS if is_rough else STEPS) + STEPS_PER_EVALUATION * self.context.spent
+        has_steps = self._n_steps < steps
         return has_steps and (self._pays is not False or is_rough)
 
     def weight(self) -> float:
@@ -59,7 +61,7 @@ class ModelSearch(Strategy):
         is_rough = context.traits.is_rough and not context.history.has_noise
         has_flags = context.best_rank[0] > 0 and context.traits.flags.any()
         return ROUGH_CLAIM * (
-            is_rough and self._n_steps < STEPS and self._applies and not has_flags
+            is_rough and self._n_steps < ROUGH_STEPS and self._applies and not has_flags
         )
 
     def is_due(self) -> bool:
@@ -166,7 +168,12 @@ class ModelSearch(Strategy):
                     break
         self._descent = None
         context.unfinished.pop(-1, None)
-        yield from descents.record(kind, Found(descent.point, stalled=True))
+        found, (x, values) = Found(descent.point, stalled=True), descent.point
+        if context.constraints.rank(values) > context.best_rank and descent.radius > LEAST_RADIUS:
+            errors = descent.radius, descent.gain, 0.0
+            ahead = PredictedMinimum(x, values[0], *errors, False, False, False)
+            found = found._replace(stalled=False, prediction=ahead)
+        yield from descents.record(kind, found)
 
     def _hand_over(self, kind: str, descent: ModelDescent) -> Search[None]:
         context, x, self._descent = self.context, descent.point.x, None

@@ -25,6 +25,7 @@ class Population(Strategy):
     def __init__(self, knowledge: Knowledge, population: GuidedPopulation, is_chosen: bool) -> None:
         super().__init__(knowledge)
         self._population, self._is_chosen = population, is_chosen
+        population.has_peers = knowledge.descents.is_multistart
         self._polish_at, self._polish_cost, self._polished = 0.0, 0, np.empty(0)
         self._quiet_runs, self._quiet_since, self._is_waiting = 0, 0, False
 
@@ -91,9 +92,7 @@ class Population(Strategy):
         self._polish_cost, self._is_waiting = self._polish_cost + self.context.cost - cost, False
         if found is None:
             return
-        if descents.is_multistart:
-            population.is_polished = not found.stalled
-        else:
+        if not descents.is_multistart:
             population.adopt(found.point)
             terms = population.terms
             found = found._replace(multipliers=terms.multipliers, penalty=terms.penalty)

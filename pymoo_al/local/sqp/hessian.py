@@ -12,6 +12,9 @@ from pymoo_al.core.arrays import Array
 class Constants:
     scaling: tuple[float, float] = (0.1, 4.0)  # the ratio by which one step may rescale the model
     scaling_power: float = 0.6  # on that ratio: one direction speaks only in part for the others
+    growing_updates: int = (
+        3  # later it is only scaled down (Al-Baali): BFGS mends too little quickly
+    )
     damping: float = 0.2  # Powell's: the least curvature accepted, over the expected one
     jitter: float = 1e-12  # on the diagonal, so that rounding can't cost the definiteness
     # Flat directions of an exact Hessian get less curvature with each step, down to a limit, so
@@ -44,7 +47,8 @@ class DampedBFGS:
 
     def update(self, step: Array, change: Array) -> None:
         scale = mean_curvature(self.matrix)  # keeps products finite for values near 1e300
-        self.matrix = scale * damped_bfgs(self.matrix / scale, step, change / scale)
+        B, may_grow = self.matrix / scale, self.n_updates < HESSIAN.growing_updates
+        self.matrix = scale * damped_bfgs(B, step, change / scale, may_grow)
         self.n_updates += 1
 
     def offer_exact(self, H: Array, normals: Array, f_scale: float) -> None:
@@ -62,13 +66,13 @@ def active_normals(J: Array, norms: Array, weights: Array, u: Array) -> Array:
     return np.vstack([J[active] / norms[active, None], np.eye(len(u))[(u <= 0) | (u >= 1)]])
 
 
-def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
+def damped_bfgs(B: Array, step: Array, change: Array, may_grow: bool = True) -> Array:
     """A damped update, after Oren and Luenberger's self-scaling, which forgets a steep start."""
     Bs = B @ step
     expected, seen = step @ Bs, step @ change
     if not (expected > 0 and np.isfinite(change).all()):
         return B
-    ratio = min(max(seen / expected, HESSIAN.scaling[0]), HESSIAN.scaling[1])
+    ratio = min(max(seen / expected, HESSIAN.scaling[0]), HESSIAN.scaling[1] if may_grow else 1)
     factor = ratio**HESSIAN.scaling_power
     B, Bs, expected = factor * B, factor * Bs, factor * expected
     if seen < HESSIAN.damping * expected:

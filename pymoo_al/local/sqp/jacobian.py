@@ -33,6 +33,7 @@ class Constants:
 
 
 JACOBIAN = Constants()
+MANY_TANGENTS = 10
 
 
 class JacobianModel(Protocol):
@@ -161,7 +162,11 @@ class DifferenceJacobian:
         tangents = _tangents(np.concatenate([J[1:][active], planes]), free)
         self._n_probes += len(tangents)
         most_probes = max(JACOBIAN.max_probes * full_cost, JACOBIAN.free_probes)
-        if full_cost <= len(tangents) or self._n_probes > most_probes:
+        worth = len(tangents) * (1 + len(tangents) / MANY_TANGENTS)
+        if (
+            full_cost <= (worth if len(tangents) > 4 else len(tangents))
+            or self._n_probes > most_probes
+        ):
             return (yield from self.measure(state))
         if len(tangents):
             length = np.sqrt(tangents**2 @ difference_steps(state, point.x) ** 2)

@@ -18,6 +18,7 @@ class WarmStart(NamedTuple):
     noise: NoiseModel | None = None
     largest_slope: float = 0.0
     damping: float = 0.0
+    has_met_kink: bool = False  # one descent may be wrong, and all later ones would be slow
 
     @classmethod
     def cold(cls, context: Context) -> "WarmStart":
@@ -44,6 +45,7 @@ class WarmStart(NamedTuple):
     def after(self, state: State, status: Status) -> "WarmStart":
         """With what a descent has found. Others may have ended while it ran."""
         rows, noise = state.bundle.rows, self.noise
+        has_met_kink = self.has_met_kink or len(rows) > 0
         if state.noise and not noise:  # what looked like kinks before may have been noise
             noise = state.noise._replace(local_sizes=None)
         elif len(self.kinked_rows):
@@ -52,4 +54,6 @@ class WarmStart(NamedTuple):
         damping = self.damping
         if status is Status.INFEASIBLE:
             damping = 0.0 if damping else RESTORATION.first_damping
-        return WarmStart(rows, noise, max(self.largest_slope, state.largest_slope), damping)
+        rows = rows if self.has_met_kink else rows[:0]
+        slope = max(self.largest_slope, state.largest_slope)
+        return WarmStart(rows, noise, slope, damping, has_met_kink)
