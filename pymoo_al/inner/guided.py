@@ -33,6 +33,7 @@ class PopulationConstants:
     interval_per_variable: float = 0.5
     violation_progress: float = 0.9  # the share to which the violation must fall to be progress
     extent_progress: float = 0.5  # and the extent
+    optimism: float = 3.0  # a population may yet gain this many times its spread in f
     worse_variant_period: int = 5  # the variant that has done worse still gets every fifth run
     alone: RestartRule = RestartRule(1e-9, 1e-8, 25, 4)
     beaten: RestartRule = RestartRule(1e-4, 3e-3, 12, 2)  # another search has the best point
@@ -169,9 +170,15 @@ class GuidedPopulation:
         least, best_f = self._best_rank
         lower = violation == 0 and f < best_f - rule.least_gain * min(self._f_spread, abs(f))
         self._n_stalled += 1
-        tighter = rule.collapsed <= extent < CONSTANTS.extent_progress * self._extent
+        tighter = CONSTANTS.alone.collapsed <= extent < CONSTANTS.extent_progress * self._extent
         if lower or tighter or violation < CONSTANTS.violation_progress * least:
             self._n_stalled, self._extent = 0, min(extent, self._extent)
             self._best_rank = min(rank, self._best_rank)
         collapsed = len(self.solver.X) > 1 and extent < rule.collapsed
+        if is_beaten and collapsed and self.context.best_rank[0] == 0:
+            values = self.solver.V[:, 0]  # however small, it may still be in a steep funnel
+            hope = np.nanmin(values) - CONSTANTS.optimism * (np.nanmax(values) - np.nanmin(values))
+            if hope > self.context.best_rank[1] - rule.least_gain * min(self._f_spread, abs(f)):
+                return True
+            collapsed = extent < CONSTANTS.alone.collapsed
         return self._n_stalled >= (rule.patience_when_collapsed if collapsed else rule.patience)

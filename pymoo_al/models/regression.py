@@ -22,6 +22,7 @@ class Constants:
     points_per_term: float = 1.5
     dependent: float = 1e-7  # a term that keeps less of its square is a sum of others
     rounding: float = 1e-14  # the share of an output's squares that can't be explained
+    ridge: float = 1e-2  # of a term's variance
     outlier: float = 6.0  # mean absolute residuals: 4.8 deviations of normal noise
 
 
@@ -113,6 +114,14 @@ def fit(Z: Array, Y: Array, weights: Array, noise: Array) -> Polynomials:
     coefficients[0] += middle
     used = np.union1d([0], np.flatnonzero(coefficients.any(1)))
     return Polynomials(Terms(terms.left[used], terms.right[used]), coefficients[used])
+
+
+def fit_separable(Z: Array, Y: Array) -> Polynomials:
+    """With all linear terms and squares, and a ridge, since the points are few."""
+    d, (left, right) = Z.shape[1], candidates(Z.shape[1])[0]
+    A = (terms := Terms(left[: 2 * d + 1], right[: 2 * d + 1])).values(Z)
+    ridge = np.diag(REGRESSION.ridge * A.var(0) + REGRESSION.rounding)
+    return Polynomials(terms, np.linalg.solve(A.T @ A + ridge, A.T @ Y))
 
 
 def _select(

@@ -26,14 +26,11 @@ class Sample:
 
     def update(self) -> None:
         if self._n_read < len(history := self.context.history):
-            self.add(*history.since(self._n_read))
-            self._n_read = len(history)
-
-    def add(self, X: Array, V: Array) -> None:
-        U = self._geometry.to_unit(X)
-        kept = np.abs(np.diff(U, axis=0, prepend=self._last)).max(1) > DIFFERENCE
-        self.X, self.U = np.vstack([self.X, X[kept]]), np.vstack([self.U, U[kept]])
-        self.V, self._last = np.vstack([self.V, V[kept]]), U[-1:]
+            X, V = history.since(self._n_read)
+            U = self._geometry.to_unit(X)
+            kept = np.abs(np.diff(U, axis=0, prepend=self._last)).max(1) > DIFFERENCE
+            self.X, self.U = np.vstack([self.X, X[kept]]), np.vstack([self.U, U[kept]])
+            self.V, self._last, self._n_read = np.vstack([self.V, V[kept]]), U[-1:], len(history)
 
     def nearest(self, window: Window, count: int) -> Array:
         """The rows of at most so many points, at which the variables that it holds agree."""

@@ -10,7 +10,7 @@ from pymoo_al.strategies.kicks import AIMED_RADIUS, CANDIDATES, Kick
 SIZES = 2, 3, 4  # of a block
 SAME = 1e-9  # relative, in f
 SWAPS = 0.25  # their share, where a swap changes anything
-REFINEMENTS = 3  # rounds of candidates around the best one, each this many times closer
+REFINEMENTS, FIRST_REACH = 3, 0.1  # rounds of candidates around the best one, ever closer
 WEIGHT = 3.0  # against other kicks
 
 
@@ -32,22 +32,29 @@ class BlockKick(Kick):
             self._blocks = np.empty((0, 0), dtype=int)
             self._blocks = yield from self._find_blocks()
             return
-        x, admit = self.base(), self.context.admit
-        X = admit(self.candidates(x))
-        for step in range(REFINEMENTS + 1):
-            if not (rows := (yield from self.screen(X))):
-                return
-            kicked, reach = X[rows[0]], 0.3 / REFINEMENTS ** (step + 1)
-            jumps = reach * self.rng.normal(size=(CANDIDATES // 2, len(x))) * (kicked != x)
-            X = np.vstack(
-                [
-                    kicked,
-                    admit(self.geometry.perturb(kicked, jumps * self.geometry.is_real, self.rng)),
-                ]
-            )
-            self._taken.discard(kicked.tobytes())
-        self._taken.add(kicked.tobytes())
-        yield from self.knowledge.descents.run(Start(self.kind, kicked, AIMED_RADIUS))
+        context, start = self.context, None
+        x = self.base()
+        # A kick that gains even before its descent is followed by another.
+        while (kicked := (yield from self._kick(x))) is not None:
+            is_best = context.best is not None and np.array_equal(kicked, context.best.x)
+            start = x = kicked if is_best or start is None else start
+            if not is_best:
+                break
+        if start is not None:
+            yield from self.knowledge.descents.run(Start(self.kind, start, AIMED_RADIUS))
+
+    def _kick(self, x: Array) -> Search[Array | None]:
+        """The best candidate, with the variables that it has moved tuned by more of them."""
+        X = self.context.admit(self.candidates(x))
+        if not (rows := (yield from self.screen(X))):
+            return None
+        kicked = X[rows[0]]
+        for step in range(REFINEMENTS):
+            jumps = self.rng.normal(size=(CANDIDATES // 2, len(x))) * FIRST_REACH / 3**step
+            X = self.geometry.perturb(kicked, jumps * (kicked != x) * self.geometry.is_real, self.rng)
+            X = np.vstack([kicked, self.context.admit(X)])
+            kicked = X[self.scores((yield X)).argmin()]
+        return kicked
 
     def candidates(self, x: Array) -> Array:
         rng, blocks, geometry = self.rng, self._blocks, self.geometry

@@ -15,6 +15,7 @@ from pymoo_al.portfolio.strategy import Strategy, Task
 
 WEIGHT = 0.5
 INFEASIBLE_WEIGHT = 0.15  # while nothing is feasible, kicks fall back into the same place
+PATIENCE = 100  # evaluations for each variable count as a basin: descents may be slow to end
 MANY_BASINS = 15  # from here on, lesser minima are kicked too:
 RUNNER_UP = 0.3  # this often one of the next best, which are mostly the best one's neighbours,
 OTHER_REGION = 0.35  # and this often the best of another region,
@@ -26,7 +27,6 @@ WIDEST_RADIUS = 0.5
 HOP_DECADES = -1.5, -0.3  # of the box: 3 % to 50 %
 GOOD_BASINS = 8  # that crosses are made from
 POINTS_PER_MINIMUM = 6  # of a scan
-MOST_SCAN_WEIGHT = 4.0  # against other kicks
 REDRAWN = 0.25  # the share of the variables that a redraw changes
 
 
@@ -50,8 +50,9 @@ class Kick(Strategy):
         return weight / (1 + self.archive.repetition**2)
 
     def propose(self) -> Task | None:
-        is_ready = len(self.archive.basins) >= self.basins_needed and self.applies()
-        return self.search() if is_ready else None
+        waited = self.context.spent // (PATIENCE * (len(self.geometry.low) + 1))
+        is_ready = len(self.archive.basins) + waited >= self.basins_needed
+        return self.search() if is_ready and self.context.best and self.applies() else None
 
     def search(self) -> Search[None]:
         x = self.base()
@@ -159,6 +160,9 @@ class Cross(Kick):
 
     kind, basins_needed = "cross", 4
 
+    def applies(self) -> bool:
+        return len(self.archive.basins) >= self.basins_needed
+
     def candidates(self, x: Array) -> Array:
         u, is_screened = self.geometry.to_unit(x), len(self.archive.basins) >= GOOD_BASINS
         U = np.array([u + self._jump(u) for _ in range(CANDIDATES if is_screened else 1)])
@@ -188,7 +192,7 @@ class Scan(Kick):
         self._n_minima = 2.0 * self.geometry.is_free
 
     def weight(self) -> float:
-        return super().weight() * min(self._n_minima.max() / 2, MOST_SCAN_WEIGHT)
+        return super().weight() * self._n_minima.max() / self._n_minima[self.geometry.is_free].mean()
 
     def search(self) -> Search[None]:
         x, chances = self.base(), self._n_minima**2
