@@ -21,6 +21,7 @@ from pymoo_al.strategies.flags import FlagSearch
 from pymoo_al.strategies.model_search import ModelSearch
 from pymoo_al.strategies.noise.strategy import NoisySearch
 from pymoo_al.strategies.populations import Population
+from pymoo_al.strategies.scan import Scan
 from pymoo_al.strategies.starts import Starts, given_starts
 from pymoo_al.strategies.sweep import NewPoints
 from pymoo_al.strategies.trend import Trend
@@ -37,7 +38,7 @@ STRATEGIES: list[Callable[[Knowledge], Strategy]] = [
     kicks.LevelHop,
     kicks.Redraw,
     kicks.Cross,
-    kicks.Scan,
+    Scan,
     BlockKick,
     Trend,
     AxisSearch,

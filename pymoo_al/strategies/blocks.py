@@ -51,7 +51,9 @@ class BlockKick(Kick):
         kicked = X[rows[0]]
         for step in range(REFINEMENTS):
             jumps = self.rng.normal(size=(CANDIDATES // 2, len(x))) * FIRST_REACH / 3**step
-            X = self.geometry.perturb(kicked, jumps * (kicked != x) * self.geometry.is_real, self.rng)
+            X = self.geometry.perturb(
+                kicked, jumps * (kicked != x) * self.geometry.is_real, self.rng
+            )
             X = np.vstack([kicked, self.context.admit(X)])
             kicked = X[self.scores((yield X)).argmin()]
         return kicked

@@ -26,7 +26,6 @@ AIMED_RADIUS = 0.01  # of a first step that must not leave the chosen basin
 WIDEST_RADIUS = 0.5
 HOP_DECADES = -1.5, -0.3  # of the box: 3 % to 50 %
 GOOD_BASINS = 8  # that crosses are made from
-POINTS_PER_MINIMUM = 6  # of a scan
 REDRAWN = 0.25  # the share of the variables that a redraw changes
 
 
@@ -177,37 +176,3 @@ class Cross(Kick):
         moved = rng.random(len(base)) < 0.5
         moved[np.argmax(np.abs(jump) * rng.random(len(base)))] = True
         return moved * jump
-
-
-class Scan(Kick):
-    """One variable takes values all over its range, and moves to another of its local minima.
-
-    The more of those its last scan showed, the more often and the more finely it is scanned.
-    """
-
-    kind, basins_needed = "scan", 2
-
-    def __init__(self, knowledge: Knowledge) -> None:
-        super().__init__(knowledge)
-        self._n_minima = 2.0 * self.geometry.is_free
-
-    def weight(self) -> float:
-        return super().weight() * self._n_minima.max() / self._n_minima[self.geometry.is_free].mean()
-
-    def search(self) -> Search[None]:
-        x, chances = self.base(), self._n_minima**2
-        self._axis = axis = self.rng.choice(len(x), p=chances / chances.sum())
-        X = self.context.admit(self.candidates(x))
-        scores = np.pad(self.scores((yield X)), 1, constant_values=np.inf)
-        minima = np.flatnonzero((scores[1:-1] < scores[:-2]) & (scores[1:-1] <= scores[2:]))
-        self._n_minima[axis] = max(len(minima), 1)
-        gaps = self.geometry.distance(self.geometry.to_unit(X[minima]), self.geometry.to_unit(x))
-        if len(others := minima[gaps > 1.5 / len(X)]):
-            start = Start(self.kind, X[others[scores[1 + others].argmin()]], AIMED_RADIUS)
-            yield from self.knowledge.descents.run(start)
-
-    def candidates(self, x: Array) -> Array:
-        count = int(np.clip(POINTS_PER_MINIMUM * self._n_minima[self._axis], CANDIDATES, 100))
-        shares = np.tile((np.arange(count) + self.rng.random(count))[:, None] / count, len(x))
-        X = np.where(np.arange(len(x)) == self._axis, self.geometry.place(shares), x)
-        return X[np.append(True, np.diff(X[:, self._axis]) != 0)]
