@@ -96,7 +96,8 @@ class Subproblem:
         for other in others:
             best = other if other.merit < best.merit - SUBPROBLEM.met else best
         for _ in range(SUBPROBLEM.discrete_steps * (window.free & is_discrete).any()):
-            other = min(map(self._complete, self._moves(best, rng)), key=lambda found: found.merit)
+            others = [self._complete(x) for x in self._moves(best, rng)]
+            other = min(others, key=lambda found: found.merit, default=best)
             if other.merit >= best.merit - SUBPROBLEM.met:
                 break
             best = other

@@ -7,7 +7,7 @@ from pymoo_al.portfolio.strategy import Strategy
 
 BOOST = 6.0  # the factor on the share of a strategy that has made all the recent gains
 LEAST_GAIN = 0.02  # recent gains that add up to this earn half of that
-FADING = 2.0  # a gain's reward falls with this power of the run's length
+FADING = 4.0  # a gain's reward falls with this power of the run's length
 
 
 class Account:

@@ -50,11 +50,12 @@ class AxisSearch(Strategy):
         return self._search() if self._is_separable or is_stuck else None
 
     def _test(self) -> Search[None]:
-        assert self.context.best is not None
-        (x, values), (far,) = self.context.best, self.geometry.sample(self.rng, 1)
-        half = self.rng.permutation(len(x)) % 2 == 0
-        X = np.array([np.where(half, far, x), np.where(half, x, far), far])
-        one, other, both = (yield self.context.admit(X)) - values
+        """Whether the effects of two halves of the variables add up, in two random places."""
+        x, far = self.geometry.sample(self.rng, 4).reshape(2, 2, -1)
+        half = self.rng.permuted(np.indices(x.shape)[1], axis=1) % 2 == 0
+        X = np.vstack([x, np.where(half, far, x), np.where(half, x, far), far])
+        V = (yield self.context.admit(X)).reshape(4, 2, -1)
+        one, other, both = V[1:] - V[0]
         is_sum = np.abs(one + other - both) <= INTERACTION * (np.abs(one) + np.abs(other))
         self._is_separable = bool(is_sum.all())
 

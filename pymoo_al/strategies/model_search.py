@@ -28,8 +28,8 @@ FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
 HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 1e-4
 SMOOTH_STEPS = 8  # for each variable and one more: a longer descent is in a narrow valley
 OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
-TINY_STEP = 1e-7  # share of the box, over which a smooth output changes,
-ROUGH_CHANGE = 1e-4  # but by less than this share of its range
+PROBES = 1e-7, 1e-5  # shares of the box; the SQP copes with digits that resolve the second
+STEEPEST = 1e3  # ranges of an output across the box: a steeper slope is a jump
 POLYNOMIAL = 1e-9  # of an output's size: rounding in its differences along a line
 CANDIDATES = 400  # random points that a later start is chosen from
 
@@ -183,16 +183,18 @@ class ModelSearch(Strategy):
         yield from self.knowledge.descents.run(Start(kind, x, FIRST_RADIUS))
 
     def _is_rough(self, point: Point) -> Search[bool]:
-        """Once in a run: whether a tiny step changes f not at all, or some output by much."""
+        """Once in a run: whether a tiny step changes some output by much, or a longer one none."""
         context, geometry, traits = self.context, self.geometry, self.context.traits
-        if not (self._is_probed or traits.is_rough):
-            u, self._is_probed = geometry.to_unit(point.x), True
-            step = np.where(u > 0.5, -TINY_STEP, TINY_STEP) * self.rng.uniform(0.5, 1, len(u))
+        u = geometry.to_unit(point.x)
+        for length in () if self._is_probed or traits.is_rough else PROBES:
+            step = np.where(u > 0.5, -length, length) * self.rng.uniform(0.5, 1, len(u))
             X = context.admit(geometry.from_unit(u + step * geometry.is_real, point.x)[None])
             change, V = np.abs((yield X)[0] - point.values), context.history.since(0)[1]
             size = np.fmax(np.fmax.reduce(V) - np.fmin.reduce(V), np.abs(point.values))
-            is_jump = (change > ROUGH_CHANGE * size) & ~(traits.is_binary & (len(V) > 2))
-            traits.is_rough = bool(is_jump.any() or not change.any())
+            is_jump = (change > STEEPEST * length * size) & ~(traits.is_binary & (len(V) > 2))
+            traits.is_rough, self._is_probed = bool(is_jump.any() or not change.any()), True
+            if change.any():
+                break
         return traits.is_rough
 
     def _promising(self) -> Array:

@@ -13,7 +13,7 @@ DEPTH = 0.3  # of the way from the scan's median f down to the start's: shallowe
 
 
 class Scan(Kick):
-    """The more minima a variable has shown, and the less it has been scanned, the likelier it is."""
+    """It prefers a variable that has shown many minima, and has been scanned little."""
 
     kind, basins_needed = "scan", 2
 

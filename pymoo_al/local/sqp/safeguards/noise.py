@@ -17,6 +17,7 @@ from pymoo_al.numerics.scaling import row_norms
 @dataclass(frozen=True)
 class Constants:
     least_sensitive: float = 0.5  # if fewer variables have an effect, rounding may hide the steps
+    rough_step: float = 5e-3  # share of the box: models do better than differences this wide
 
 
 NOISE_GUARD = Constants()
@@ -73,7 +74,7 @@ class NoiseSafeguard(Safeguard):
         profile = yield from measure_profile(box, point)
         noise = yield from estimate_noise(box, point, profile)
         if noise or is_erratic(point, profile):  # loud noise drowns the widest differences too
-            box.context.traits.is_rough = True
+            box.context.traits.is_rough |= noise is None or noise.step > NOISE_GUARD.rough_step
             if not box.context.is_noisy:
                 box.context.notes.append(NOISE_NOTE)
         if noise is None:
