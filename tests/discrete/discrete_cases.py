@@ -49,6 +49,15 @@ def cost(problem, target, n_eval, seed=1, algorithm=None):
     return np.inf
 
 
+def mostly_within(build, target, n_eval, algorithm=None, runs=3):
+    """Whether the median of so many runs is within n_eval. It stops as soon as that is decided."""
+    wins = losses = 0
+    while max(wins, losses) <= runs // 2:
+        is_win = cost(build(), target, n_eval, 1 + wins + losses, algorithm) <= n_eval
+        wins, losses = wins + is_win, losses + (not is_win)
+    return wins > losses
+
+
 def from_catalogue(problem, kinds=None, convert=lambda x: x):
     """One of `pymoo_al.problems`, perhaps with its variables declared in another way."""
     return Design(

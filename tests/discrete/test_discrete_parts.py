@@ -10,21 +10,24 @@ import pytest
 from discrete_cases import Design
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pymoo.core.variable import Choice, Integer
+from pymoo.core.variable import Choice, Integer, Real
 
 from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, run_blocking
 from pymoo_al.core.space import Space
-from pymoo_al.local.discrete.cuts import Cuts
+from pymoo_al.local.discrete import program
+from pymoo_al.local.discrete.escapes import Escapes
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.milp import milp_step
 from pymoo_al.local.discrete.moves import Moves
 from pymoo_al.local.discrete.ordering import ordered_by_effect
-from pymoo_al.local.discrete.profiles import parabola, with_hyperbolas
+from pymoo_al.local.discrete.profiles import Curve, bent_like
 from pymoo_al.local.discrete.region import Region
+from pymoo_al.local.discrete.relaxation import Relaxation
 from pymoo_al.local.discrete.subproblem import Subproblem
 from pymoo_al.local.discrete.tabu import tabu_step
+from pymoo_al.numerics.highs import run_highs
 
 
 def context_of(kinds, function, n_ieq):
@@ -58,16 +61,13 @@ def test_the_levels_of_stock_sizes_ascend(sizes):
     assert np.array_equal(lattice.levels(X), levels)
 
 
-def test_a_hyperbola_is_exact_for_a_reciprocal_and_never_nan():
-    def rows(size):
-        return np.column_stack([3 * size, 5 / (size + 1), size > 4])
-
-    at, far = np.array([5.0, 7.0]), np.array([0.5, 30.0])
-    changes = rows(at) - rows(np.array([4.0]))
-    with np.errstate(all="ignore"):
-        curve = with_hyperbolas(parabola(4.0, at, changes, np.full(3, 1e-13)), at, changes, True)
-    assert curve(far)[:, :2] == pytest.approx((rows(far) - rows(np.array([4.0])))[:, :2])
-    assert curve(at) == pytest.approx(changes)  # the last row is a step, whose slope is infinite
+def test_one_probe_gives_a_parabola_if_the_bend_is_known():
+    """The first row keeps its bend. The second has lost its effect, and so its bend too."""
+    old = Curve(0.0, np.array([1.0, 1.0]), np.array([2.0, 2.0]))
+    secant = np.diff(old(np.array([5.0, 6.0])), axis=0)[0] * [1, 0]
+    new = bent_like(old, Curve(5.0, secant, np.zeros(2)), 6.0)
+    far = np.array([-3.0, 9.0])
+    assert new(far) == pytest.approx((old(far) - old(np.array([5.0]))) * [1, 0])
 
 
 @given(st.integers(0, 10**6))
@@ -93,20 +93,58 @@ def test_both_solvers_match_enumeration_on_tables(seed):
         assert (0 if x is None else function(x)[0]) == pytest.approx(second, rel=0.02)
 
 
-def test_a_bad_step_is_traced_to_the_pair_behind_it():
-    """Either of two parallel members may go, but not both. The other six don't matter."""
-    context = context_of(
-        [Integer(bounds=(0, 1))] * 8, lambda x: [x.sum(), 9 * (x[0] + x[1] == 0) - 1], 1
-    )
-    measurement, model, region = measured(context, [1] * 8)
-    trial, cuts = point_of(context, [0] * 8), Cuts(context.constraints, model.point)
+def test_the_relaxation_follows_a_valley_that_every_single_move_climbs_out_of():
+    def function(x):
+        return [100 * (x[0] + x[1] - x[2]) ** 2 + 100 * (x[0] - x[1]) ** 2 + np.cosh(x[2] / 9 - 6)]
+
+    context = context_of([Integer(bounds=(0, 80))] * 3, function, 0)
+    measurement, model, _ = measured(context, [5, 5, 10])
+    relaxation = Relaxation(measurement, model, np.ones(3, dtype=bool))
     with np.errstate(all="ignore"):
-        undone = run_blocking(context, measurement.trace(model, trial, np.ones(2)))
-        cuts.add_interaction(model, trial, undone)
-        problem = Subproblem(Moves(context, model, region), region, cuts.items, settled=True)
-    x = milp_step(problem, np.zeros((1, 8)))
-    assert x[:2].sum() == 1 and not x[2:].any()
-    assert milp_step(problem, np.vstack([np.zeros(8), np.eye(8)[:2]]))[:2].any()
+        x = run_blocking(context, relaxation.solve(1.0))
+    assert x == pytest.approx([27, 27, 54], abs=4) and (x == np.round(x)).all()
+
+
+@pytest.mark.parametrize(
+    ("function", "is_apart"),
+    [
+        (lambda x: [x[0] ** 2 + abs(x[1] - 4), x[0] - 1], True),
+        (lambda x: [x[0] ** 2 * x[1], x[0] - 1], False),
+        (lambda x: [x[0] ** 2 + x[1], x[0] - x[1]], False),
+    ],
+    ids=["a term of its own", "a product", "a shared constraint"],
+)
+def test_reals_are_apart_only_if_no_discrete_variable_touches_them(function, is_apart):
+    context = context_of([Real(bounds=(0, 3)), Integer(bounds=(1, 9))], function, 1)
+    measurement, model, _ = measured(context, [2, 4])
+    assert measurement.is_apart == is_apart and model.slopes.any() != is_apart
+
+
+def test_an_option_is_untuned_if_it_brings_an_idle_variable_to_life():
+    """x[1] is at its minimum, so it has no slope either, but it matters under every option."""
+
+    def function(x):
+        return [1e3 + x[0] + (x[1] - 0.5) ** 2 + (x[0] == 2) * x[2], x[0] - 9]
+
+    context = context_of([Choice(options=list("abcd")), *[Real(bounds=(0, 1))] * 2], function, 1)
+    measurement, model, _ = measured(context, [0, 0.5, 0.5])
+    escapes = Escapes(measurement)
+    ((x, held),) = run_blocking(context, escapes.starts(model))
+    assert x.tolist() == [2, 0.5, 0.5] and held.tolist() == [True]
+    assert not run_blocking(context, escapes.starts(model))
+
+
+def test_wide_integers_under_a_curved_equality_need_no_binary_weights(monkeypatch):
+    def counted(solver, cost, **keywords):
+        n_whole.append(np.count_nonzero(keywords["integrality"]))
+        return run_highs(solver, cost, **keywords)
+
+    n_whole = []
+    monkeypatch.setattr(program, "run_highs", counted)
+    context = context_of([Integer(bounds=(0, 10**6))] * 3, lambda x: [x.sum(), 9e11 - x @ x], 1)
+    _, model, region = measured(context, [6e5] * 3)
+    x = milp_step(Subproblem(Moves(context, model, region), region, [], True), model.levels[None])
+    assert n_whole == [3] and x.sum() < 18e5 and x @ x >= 9e11
 
 
 def test_only_labels_that_all_rows_agree_on_get_an_order():

@@ -63,9 +63,11 @@ class Completion:
         """Whether the search is bound to lose, or near enough to its end for a comparison."""
         if (p := so_far.prediction) is None:
             return False
-        if not (p.is_final or (p.is_interior and p.x_error < OPTIONS.nearly_there)):
-            return False
         violation, f = self.context.constraints.rank(so_far.point.values)
+        # A search that starts at its minimum sees no curvature, and would chase rounding errors.
+        is_flat = p.f_error < OPTIONS.rough * abs(f) * p.x_error
+        if not (p.is_final or is_flat or (p.is_interior and p.x_error < OPTIONS.nearly_there)):
+            return False
         left = f - p.f + OPTIONS.caution * p.f_error
         return _is_beaten(so_far, cutoff) or (violation == 0 and left < OPTIONS.rough * abs(f))
 

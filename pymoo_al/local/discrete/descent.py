@@ -6,7 +6,7 @@
         find the best new assignment of the model and its cuts in the trust region
         evaluate it, and optimise the real variables with it held
         if it is better: go on in that direction, and measure what the model got wrong
-        else: add a cut, and shrink the region
+        else: shrink the region, and with reals add a cut
 
 Real variables that are apart from the discrete ones are optimised only once, after those.
 It never evaluates a fraction. Slopes from neighbouring levels are the idea of MISQP (Exler,
@@ -18,7 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.feasibility import WORST, Rank
+from pymoo_al.core.feasibility import Rank
 from pymoo_al.core.search import Merit, Point, Search
 from pymoo_al.local.base import Found, Monitor
 from pymoo_al.local.discrete.completion import Completion
@@ -49,7 +49,7 @@ class Descent:
         self.model, self.region = model, region  # at the iterate
         self.found, self.n_subproblems = Found(model.point), 0
         self.settled = not completion.has_reals  # whether the iterate's reals are optimal
-        self._rejections, self._audited, self._refreshed_at = 0, False, WORST
+        self._rejections, self._audited = 0, False
         self._start_at(model, is_tried=not measurement.is_linked)
 
     def _start_at(self, model: Model, is_tried: bool) -> None:
@@ -59,6 +59,13 @@ class Descent:
     @property
     def rank(self) -> Rank:
         return self.context.constraints.rank(self.found.point.values)
+
+    def report(self) -> Found:
+        found = self.found._replace(work=0.0)  # `context.work` has it
+        if self.measurement.is_apart and self.settled:
+            return found
+        is_stalled = found.stalled or self.rank[0] > 0 or not self.settled
+        return found._replace(prediction=None, stalled=is_stalled)
 
     def relax(self, radius: float) -> Search[None]:
         """Go to the rounded minimum of the continuous relaxation, if there is much to relax."""
@@ -101,7 +108,7 @@ class Descent:
             trial = yield from self._try(X, weights)
             is_first = measurement.is_linked and not self.settled
             if not (trial and (is_first or self._is_better(trial.point, weights))):
-                yield from self._reject(x, trial.point if trial else self._skipped(X), weights)
+                yield from self._reject(x, trial and trial.point)
                 continue
             self.found = self.found._replace(point=trial.point) if is_apart else trial
             self.settled |= not is_apart
@@ -169,12 +176,10 @@ class Descent:
         """Before giving up: measure what was put off, let go of what was held, doubt the rest."""
         measurement, region, is_linked = self.measurement, self.region, self.measurement.is_linked
         if self.model.stale.any():
-            if not region.held.any() and self._is_outclassed():
-                return False
             self.model = yield from measurement.refresh(self.model, region.windows)
-            self._refreshed_at = self.rank
         elif region.held.any():
-            pass
+            if region.is_firm and not self.is_leading():
+                return False
         elif not self._audited and self.is_leading():
             if self.found.prediction:
                 self.found = yield from self.completion.polish(self.found, self.merit)
@@ -191,18 +196,12 @@ class Descent:
         else:
             return False
         self._rejections, self.region = 0, replace(region.released(), total=np.inf)
-        if is_linked:
-            self._cuts.items.clear()
+        self._cuts.items.clear()
         return True
 
     def is_leading(self) -> bool:
         (violation, f), (least, best_f) = self.rank, self.context.best_rank
         return _is_close(least, violation) and (violation > 0 or _is_close(best_f, f))
-
-    def _is_outclassed(self) -> bool:
-        (violation, f), (old_violation, old_f) = self.rank, self._refreshed_at
-        hoped = f - OPTIONS.hope * (old_f - f)
-        return violation == old_violation == 0 and hoped > self.context.best_rank[1]
 
     def _candidates(self, x: Array, iterate: Point) -> Array:
         """A linear model can send the reals too far, so their present values get a chance too."""
@@ -221,13 +220,6 @@ class Descent:
         is_far = (self.lattice.levels(X[0]) != self.model.levels)[self.lattice.labelled].any()
         radius, anew = 1.0 if is_far else OPTIONS.near_radius, not self.settled
         return (yield from self.completion.complete(X, weights, self.merit, radius, cutoff, anew))
-
-    def _skipped(self, X: Array) -> Point | None:
-        """A skipped trial gives a cut, on the rows that it reported. A tangent needs all rows."""
-        if self.measurement.is_linked:
-            return None
-        values = self.model.filled(X[:1], self.context.reported(X[:1]))[0]
-        return None if np.isnan(values[0]) else Point(X[0], values)
 
     def _is_better(self, trial: Point, weights: Array) -> bool:
         """By the weighted violation, and then by f."""
@@ -249,7 +241,7 @@ class Descent:
         if self.measurement.is_linked:
             self._cuts.add_tangent(old, trial)
 
-    def _reject(self, x: Array, trial: Point | None, weights: Array) -> Search[None]:
+    def _reject(self, x: Array, trial: Point | None) -> Search[None]:
         model, lattice, is_linked = self.model, self.lattice, self.measurement.is_linked
         distances = lattice.distances(lattice.levels(x), model.levels)
         suspects = distances > 0
@@ -258,9 +250,6 @@ class Descent:
             suspects = self.measurement.structure.in_rows(wrong)[lattice.columns]
             if is_linked:
                 self._cuts.add_tangent((yield from self.measurement.tangent(model, trial)), trial)
-            elif np.count_nonzero(distances) > 1:
-                undone = yield from self.measurement.trace(model, trial, weights)
-                self._cuts.add_interaction(model, trial, undone)
         self._rejections += int(distances[suspects].max(initial=0) <= 1)
         limit_total = not is_linked and self._rejections > OPTIONS.free_rejections
         self.region = self.region.shrunk(distances, suspects, limit_total)

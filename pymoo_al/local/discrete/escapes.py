@@ -18,7 +18,14 @@ class Escapes:
         self._options: set[tuple[int, float]] = set()  # that have been tested: variable and level
         self._scanned: set[tuple[bytes, bytes]] = set()  # each group, and its levels at the time
 
-    def untuned_options(self, model: Model) -> Search[Array]:
+    def starts(self, model: Model) -> Search[list[tuple[Array, Array]]]:
+        """Points, each with a mask (n,) of the variables to hold in a descent from it."""
+        if (point := (yield from self._joint_move(model))) is not model.point:
+            return [(point.x, np.zeros(self.lattice.n, dtype=bool))]
+        X = yield from self._untuned_options(model)
+        return list(zip(X, self.lattice.levels(X) != model.levels))
+
+    def _untuned_options(self, model: Model) -> Search[Array]:
         """Neighbours (k, n_var) at which a variable matters that has no effect at the model."""
         lattice, probes, idle = self.lattice, self.measurement.probes, self.measurement.idle(model)
         moves = [
@@ -29,12 +36,17 @@ class Escapes:
         ]
         self._options.update(moves)
         X = model.neighbours(*np.reshape(moves, (-1, 2)).T)
-        # Outputs in steps have no slopes either, but they do change over a longer way.
-        if not len(X) or (yield from probes.matter_at(model.point.x[None], idle))[0]:
+        if len(X) and (yield from probes.matter_at(model.point.x[None], idle))[0]:
+            # A variable has no slope at its minimum either, or on a step.
+            each = np.diag(idle)[idle]
+            idle[idle] = ~(
+                yield from probes.matter_at(np.tile(model.point.x, (len(each), 1)), each)
+            )
+        if not (len(X) and idle.any()):
             return X[:0]
         return (X := self.context.admit(X))[(yield from probes.matter_at(X, idle))]
 
-    def joint_move(self, model: Model) -> Search[Point]:
+    def _joint_move(self, model: Model) -> Search[Point]:
         """The best point from trying, group by group, the nearest combinations of levels."""
         best, constraints = model.point, self.context.constraints
         for group in self._groups():
@@ -49,7 +61,7 @@ class Escapes:
         return best
 
     def _groups(self) -> list[Array]:
-        """The few variables of each constraint that is not smooth in them, or lies among gaps."""
+        """Those of each row with few variables, if one of them moves a flag or has met a gap."""
         structure, columns = self.measurement.structure, self.lattice.columns
         pattern = structure.pattern[:, columns]
         flagged = structure.pattern[self.context.traits.is_binary].any(0) | structure.has_gaps
@@ -61,7 +73,7 @@ class Escapes:
         side, ranges = int(OPTIONS.combinations ** (1 / len(group))), []
         for j in group:
             count = self.lattice.top[j] + 1
-            width = count if self.lattice.labelled[j] else min(side, count)
+            width = min(side, count)
             ranges.append(np.clip(levels[j] - width // 2, 0, count - width) + np.arange(width))
         combinations = np.array(list(itertools.product(*ranges)))
         assignments = np.tile(levels, (len(combinations), 1))

@@ -51,29 +51,23 @@ class Measurement:
 
         `lazily` puts off those that have not moved, if there are many.
         """
-        if self.is_apart:  # what the reals have done is no error of the model
-            x = np.where(self._reals, point.x, old.point.x)
-            if (x != old.point.x).any():
-                return (
-                    yield from self._measure(old.moved_to(point), ~self.structure.additive, windows)
-                )
-        model, wanted = yield from self._suspects(old, point, windows)
+        if self.is_apart and (point.x != old.point.x)[self._reals].any():
+            wanted = ~self.structure.additive  # no model says what the reals have done
+            return (yield from self._measure(old.moved_to(point), wanted, windows))
+        model, wanted = self._suspects(old, point)
         idle = self.idle(old) & ~wanted
         if idle.any() and (model.levels != old.levels).any():
             idle &= (yield from self.probes.matter_at(point.x[None], idle))[0]
             wanted = wanted | idle
-        if (
-            lazily
-            and wanted.sum() > OPTIONS.most_measured
-            and not (self.is_linked or self._pairs())
-        ):
+        is_costly = wanted.sum() > OPTIONS.most_measured and not self.is_linked
+        if lazily and is_costly and not self._pairs():
             wanted = wanted & (point.x != old.point.x)
-        return (yield from self._measure(model, wanted, windows, point.x - old.point.x))
+        return (yield from self._measure(model, wanted, windows))
 
     def follow_sides(self, old: Model, point: Point, sides: Array) -> Search[Model]:
         """Only the profiles with a side (n,) of 1 or -1, and only on that side if that will do."""
         lattice = self.lattice
-        model, wanted = yield from self._suspects(old, point, lattice.top)
+        model, wanted = self._suspects(old, point)
         wanted = wanted & np.isin(np.arange(len(wanted)), lattice.columns[sides != 0])
         if self._pairs():
             return (yield from self._measure(model, wanted, lattice.top))
@@ -86,23 +80,13 @@ class Measurement:
     def idle(self, model: Model) -> Array:
         """A mask of the variables that have no effect at the model's point: (n_var,)."""
         idle = self._reals & ~model.slopes.any(0) & self.is_linked
-        idle[self.lattice.columns] = [profile.is_flat for profile in model.profiles]
+        idle[self.lattice.columns] = model.flat
         return idle
 
     def tangent(self, old: Model, point: Point) -> Search[Model]:
         """New slopes for the reals, with the old profiles."""
         wanted = self.structure.suspects(self.judge(old, point))
-        return (yield from self.probes.slopes(old.moved_to(point), wanted, point.x - old.point.x))
-
-    def trace(self, model: Model, trial: Point, weights: Array) -> Search[Array | None]:
-        """If several short moves badly broke a constraint together, find out which of them did."""
-        distances = self.lattice.distances(self.lattice.levels(trial.x), model.levels)
-        missed = model.misses(trial.x[None], trial.values[None])[0]
-        harm = np.minimum(np.abs(missed[1:]), self.context.constraints.excess(trial.values))
-        is_bad = (harm * weights[1:]).max(initial=0) > OPTIONS.traced_miss
-        if is_bad and distances.max() <= OPTIONS.traced_distance and (distances > 0).sum() > 2:
-            return (yield from self.probes.undo_each(model, trial))
-        return None
+        return (yield from self.probes.slopes(old.moved_to(point), wanted))
 
     def judge(self, model: Model, point: Point) -> Array:
         """A mask of the rows that the model gets wrong at a point."""
@@ -110,17 +94,16 @@ class Measurement:
         self.structure.mispredicted |= wrong
         return wrong
 
-    def _suspects(self, old: Model, point: Point, windows: Array) -> Search[tuple[Model, Array]]:
+    def _suspects(self, old: Model, point: Point) -> tuple[Model, Array]:
         """The old model at a point, and a mask of the variables that it may have wrong there."""
         structure, columns = self.structure, self.lattice.columns
         model, wrong = old.moved_to(point), self.judge(old, point)
         wanted = structure.suspects(wrong)
+        if self.is_apart:  # a profile that the reals leave alone may still have the wrong shape
+            wanted |= wrong[0] & (point.x != old.point.x)
         if wrong.any() and not wanted.any():
             wanted = self._every.copy()
         wanted[columns] |= [_has_gaps(profile) for profile in old.profiles]
-        if len(undecided := np.flatnonzero((wanted & ~structure.coupled)[columns])) > 1:
-            yield from self.probes.test_together(model, undecided, windows)
-            wanted[columns[undecided]] = ~structure.additive[columns[undecided]]
         return replace(model, stale=model.stale | wanted), wanted
 
     def _test_link(self, old: Model, point: Point, windows: Array) -> Search[Model]:
@@ -135,17 +118,14 @@ class Measurement:
                 self.is_linked = True
         return new
 
-    def _measure(
-        self, model: Model, wanted: Array, windows: Array, step: Array | None = None
-    ) -> Search[Model]:
+    def _measure(self, model: Model, wanted: Array, windows: Array) -> Search[Model]:
         if not self.is_linked:
             new = yield from self.probes.profiles(model, wanted, windows)
-            self.is_linked |= (
-                self.is_apart and self.structure.pattern[1:, self.lattice.columns].any()
-            )
+            if self.is_apart and self.structure.pattern[1:, self.lattice.columns].any():
+                self.is_linked = True
         if self.is_linked:  # the slopes come first, since skipped probes are estimated with them
             wanted = wanted | (self._reals & ~model.slopes.any())
-            new = yield from self.probes.slopes(model, wanted, step)
+            new = yield from self.probes.slopes(model, wanted)
             new = yield from self.probes.profiles(new, wanted, windows)
         model = new
         if not wanted.any():

@@ -21,7 +21,6 @@ class Model:
     levels: Array  # the point's assignment
     profiles: tuple[Profile, ...]
     slopes: Array  # (n_values, n_var), in the user's units; zero for all but the reals
-    curvatures: Array  # likewise: half the second derivatives, where f or a g is convex
     tilts: Array  # (n, n_values): what cross terms have added to each profile's slope since
     stale: Array  # (n_var,): the variables whose measurement is due, but has been put off
     is_blank: bool  # no measurement has been completed
@@ -30,12 +29,15 @@ class Model:
     @classmethod
     def blank(cls, lattice: Lattice, point: Point) -> "Model":
         zero = np.zeros(len(point.values))
-        profiles = (Curve(0.0, zero, zero, zero),) * lattice.n
+        profiles = (Curve(0.0, zero, zero),) * lattice.n
         slopes, tilts = np.zeros((len(zero), len(point.x))), np.zeros((lattice.n, len(zero)))
         stale = np.ones(len(point.x), dtype=bool)
-        return cls(
-            lattice, point, lattice.levels(point.x), profiles, slopes, slopes, tilts, stale, True
-        )
+        return cls(lattice, point, lattice.levels(point.x), profiles, slopes, tilts, stale, True)
+
+    @property
+    def flat(self) -> Array:
+        """A mask (n,) of the discrete variables that have no effect."""
+        return np.array([profile.is_flat for profile in self.profiles])
 
     def moved_to(self, point: Point) -> "Model":
         """The same function, shifted so that it is exact at another point."""

@@ -1,7 +1,7 @@
 """The unknowns of the subproblem, in which every separable model is linear.
 
-There is a weight in [0, 1] for each level that a discrete variable may go to, and then for each of
-some moves of each real variable. The weights of one variable add up to at most 1.
+There is a weight in [0, 1] for each level that a discrete variable may go to, and then for each
+bound of each real variable. The weights of one variable add up to at most 1.
 """
 
 import numpy as np
@@ -17,7 +17,9 @@ class Moves:
     def __init__(self, context: Context, model: Model, region: Region) -> None:
         self.context, self.model = context, model
         lattice = model.lattice
-        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(~region.held).tolist()}
+        # With reals, a move that does nothing would pass for a new assignment, and cost a search.
+        free = ~region.held & ~(model.flat & model.slopes.any())
+        self.targets = {j: self._targets(j, region) for j in np.flatnonzero(free).tolist()}
         self.targets = {j: levels for j, levels in self.targets.items() if len(levels)}
         counts = [len(levels) for levels in self.targets.values()]
         self.owners = np.repeat(np.array(list(self.targets), dtype=int), counts)
@@ -29,17 +31,11 @@ class Moves:
         assignments[np.arange(len(self.owners)), self.owners] = self.levels
         self.steps = lattice.steps(assignments, model.levels).sum(1)  # in coordinates
         reals = np.flatnonzero(model.slopes.any(0))
-        shifts = [self._shifts(i) for i in reals.tolist()]
-        self.reals = np.repeat(reals, [len(own) for own in shifts])
-        self.shifts = np.concatenate([np.empty(0), *shifts])
+        room = (
+            np.array([context.space.xl, context.space.xu])[:, reals].T - model.point.x[reals, None]
+        )
+        self.reals, self.shifts = np.repeat(reals, 2)[room.ravel() != 0], room[room != 0]
         self.n_discrete, self.n = len(self.owners), len(self.owners) + len(self.reals)
-
-    def _shifts(self, i: int) -> Array:
-        """To each bound, and part of the way if that is needed to follow a curve."""
-        space, model = self.context.space, self.model
-        room = np.array([space.xl[i], space.xu[i]]) - model.point.x[i]
-        n_shares = OPTIONS.real_breakpoints if model.curvatures[:, i].any() else 1
-        return np.outer(room[room != 0], 0.5 ** np.arange(n_shares)).ravel()
 
     def _targets(self, j: int, region: Region) -> Array:
         model, top = self.model, self.model.lattice.top[j]
@@ -55,8 +51,6 @@ class Moves:
             changes = model.changes(j, np.append(levels, self.model.levels[j]))
             blocks.append((changes[:-1] - changes[-1]).T)
         A = np.hstack([*blocks, model.slopes[:, self.reals] * self.shifts])
-        if model is self.model:
-            A[:, self.n_discrete :] += model.curvatures[:, self.reals] * self.shifts**2
         constraints = self.context.constraints
         values, _ = model.predict(self.model.point.x[None])
         return constraints.one_sided(values[0]), constraints.one_sided_slopes(A)

@@ -12,15 +12,12 @@ class Options:
     same_bend: float = 1e-3  # second differences lose many more digits
 
     # The model
-    nearest_pole: float = 0.05  # least denominator of a hyperbola, so that it stays finite
     probes_across: int = 1000  # a probe spans one such part of its window, to be clear of rounding
     most_measured: int = 12  # of more variables, only those that moved are measured at each step
     few_pairs: int = 6  # cross terms that are cheap enough to measure at every iterate
     most_pairs: int = 300  # those that are worth measuring if the rows look quadratic,
     pair_measurements: int = 2  # so many times: a factor of zero can hide some from the first
     most_cross_terms: float = 2e6  # numbers to store
-    least_secant: float = 1e-4  # share of the box; over less, slopes change by their own errors
-    secant_share: float = 0.1  # of the longest move; a shorter one mostly shows cross terms
     trial_shift: float = 0.1  # share of the box, for a move that shows whether a variable matters
     weak_link: float = 1e-3  # a profile that changes by less with the reals has the same minimum
 
@@ -40,7 +37,6 @@ class Options:
     fine_levels: int = 200  # a variable with more is nearly a continuum
     dense_levels: int = 8  # on each side, every level up to this distance is a breakpoint
     ladder: float = 1.3  # the ratio of the distances of the breakpoints beyond
-    real_breakpoints: int = 6  # on each side of a curved real, each at half the last distance
     penalty: float = 1e3  # on scaled violations, against a scaled objective
     widest_row: float = 1e6  # the ratio of a row's coefficients that HiGHS can still resolve
     least_gain: float = 1e-7  # relative; a smaller predicted reduction is rounding
@@ -49,11 +45,7 @@ class Options:
 
     # Cuts: each one slows every later step
     most_tangents: int = 20
-    most_interactions: int = 8
-    rows_cut: int = 4  # constraints in one interaction cut
     most_excluded: int = 100  # no-good cuts
-    traced_miss: float = 0.05  # of a row's scale; a larger miss is traced to the moves behind it
-    traced_distance: int = 2  # levels; a longer move is to blame itself, and shrinks the window
 
     # The MILP
     nodes: int = 50  # of branch and bound: a limit on time would make runs irreproducible
@@ -88,7 +80,6 @@ class Options:
     stale_rejections: int = 3  # before the measurements that were put off are made
     most_rejections: int = 8
     most_held: int = 2  # variables that stay held to the end: more leave too little to gain
-    hope: float = 2.0  # a descent may yet gain this many times what its last model did
     optimism: float = 0.25  # share of a move's effect by which a last model errs in its favour
     extension: int = 2  # after a gain, a step of this many times its length is tried
     most_iterations: int = 200  # the next descent can go on from the best point

@@ -7,10 +7,10 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.geometry import Geometry
 from pymoo_al.core.lattice import Lattice
-from pymoo_al.core.search import Context, Point, Search
+from pymoo_al.core.search import Context, Search
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
-from pymoo_al.local.discrete.profiles import Profile, Table, bent_like, parabola, with_hyperbolas
+from pymoo_al.local.discrete.profiles import Curve, bent_like, fitted
 from pymoo_al.local.discrete.skipped_probes import pinned_differences, with_estimates
 from pymoo_al.local.discrete.structure import Structure
 from pymoo_al.numerics.differences import default_steps, given_jacobian, jacobian
@@ -24,8 +24,8 @@ class Probes:
         self.context, self.lattice, self.structure = context, lattice, structure
         self._geometry = Geometry(context.space)
 
-    def slopes(self, model: Model, wanted: Array, step: Array | None = None) -> Search[Model]:
-        """Of the real variables in a mask (n_var,). `step` led here from where they were last."""
+    def slopes(self, model: Model, wanted: Array) -> Search[Model]:
+        """Of the real variables in a mask (n_var,)."""
         box, point = UnitBox(self.context, model.point.x), model.point
         if not len(own := np.flatnonzero(wanted[box.movable])):
             return model
@@ -40,22 +40,9 @@ class Probes:
         rounding = 10 * EPSILON * np.abs(point.values)[:, None] / steps[own]
         change = J - model.slopes[:, columns] * box.width[own]
         unchanged = np.abs(change) <= OPTIONS.exact_slope * np.abs(J) + rounding
-        if not model.slopes.any():
-            return replace(model, slopes=slopes)
-        self.structure.note_effect(columns, unchanged.all(0))
-        if step is None:
-            return replace(model, slopes=slopes)
-        curvatures = model.curvatures.copy()
-        convex = slice(1 + self.context.constraints.n_ieq)
-        curvatures[convex, columns] = (
-            _secant_curvatures(
-                curvatures[convex, columns] * box.width[own] ** 2,
-                np.where(unchanged, 0.0, change)[convex],
-                step[columns] / box.width[own],
-            )
-            / box.width[own] ** 2
-        )
-        return replace(model, slopes=slopes, curvatures=curvatures)
+        if model.slopes.any():
+            self.structure.note_effect(columns, unchanged.all(0))
+        return replace(model, slopes=slopes)
 
     def profiles(
         self, model: Model, wanted: Array, windows: Array, sides: Array | None = None
@@ -78,10 +65,12 @@ class Probes:
             size = np.abs(values) + np.nan_to_num(np.abs(changes)).max(0)
             error = OPTIONS.rounding * size
             changes[np.abs(changes) <= error] = 0.0
-            profiles[j], tilts[j] = self._fit(j, model.levels[j], levels, changes, error), 0.0
-            if sides is not None:
-                step = float(np.diff(lattice.coordinates(j, np.append(model.levels[j], levels)))[0])
-                profiles[j] = bent_like(model.profiles[j], profiles[j], step)
+            new = fitted(lattice, j, model.levels[j], levels, changes, error)
+            if isinstance(new, Curve) and sides is not None:
+                new = bent_like(model.profiles[j], new, lattice.coordinates(j, levels)[0])
+            elif isinstance(new, Curve) and np.isfinite(changes[:, 0]).sum() == 2:
+                self.structure.note_bend(column, new.bend)
+            profiles[j], tilts[j] = new, 0.0
             self.structure.pattern[:, column] |= (np.abs(changes) > 0).any(0)
             if not model.is_blank:
                 unchanged = np.abs(model.changes(j, levels) - changes) <= OPTIONS.exact * size
@@ -103,14 +92,6 @@ class Probes:
         cross[pairs[:, 0], pairs[:, 1]] = cross[pairs[:, 1], pairs[:, 0]] = terms
         return replace(model, cross=cross)
 
-    def test_together(self, model: Model, tested: Array, windows: Array) -> Search[None]:
-        """Move several discrete variables. Those in no mispredicted row are additive."""
-        levels, columns = model.levels.copy(), self.lattice.columns[tested]
-        levels[tested] = [self.levels(model, j, windows[j])[0] for j in tested]
-        X = self.context.admit(self.lattice.place(model.point.x, levels[None]))
-        wrong = model.mispredicts(Point(X[0], (yield X)[0]))
-        self.structure.additive[columns] = ~self.structure.in_rows(wrong)[columns]
-
     def shifted(self, x: Array, moved: Array) -> Array:
         """With the variables of a mask (n_var,) a short way towards the middle."""
         rng, u = self.context.rng, self._geometry.to_unit(x)
@@ -118,18 +99,10 @@ class Probes:
         return self.context.admit(self._geometry.perturb(x, jumps[None], rng))[0]
 
     def matter_at(self, X: Array, idle: Array) -> Search[Array]:
-        """For each point, whether any of the variables in a mask (n_var,) has an effect there."""
-        V = yield np.vstack([X, [self.shifted(x, idle) for x in X]])
+        """For each point, whether any variable of its mask (k, n_var) has an effect there."""
+        V = yield np.vstack([X, list(map(self.shifted, X, np.broadcast_to(idle, X.shape)))])
         before, after = np.split(V, 2)
         return (np.abs(after - before) > OPTIONS.rounding * np.abs(before)).any(1)
-
-    def undo_each(self, model: Model, trial: Point) -> Search[Array]:
-        """What the model misses at a trial without each of its k moves: (k, n_values)."""
-        moved = self.lattice.columns[self.lattice.levels(trial.x) != model.levels]
-        X = np.tile(trial.x, (len(moved), 1))
-        X[np.arange(len(moved)), moved] = model.point.x[moved]
-        X = self.context.admit(X)
-        return model.misses(X, (yield X))
 
     def levels(self, model: Model, j: int, window: float, side: float = 0) -> Array:
         """Every other label, the two nearest levels, or the one nearest, if it can be on a side."""
@@ -160,30 +133,7 @@ class Probes:
         ends = self.lattice.levels(X)
         return ends[np.delete(ends == model.levels, j, axis=1).all(1), j]
 
-    def _fit(self, j: int, level: float, levels: Array, changes: Array, error: Array) -> Profile:
-        lattice = self.lattice
-        if lattice.labelled[j]:
-            return Table(np.insert(changes, int(level), 0.0, axis=0))
-        worked = ~np.isnan(changes[:, 0])
-        at, changes = lattice.coordinates(j, levels[worked]), changes[worked]
-        curve = parabola(float(lattice.coordinates(j, np.array(level))), at, changes, error)
-        if len(at) < 2:
-            return curve
-        bent = self.structure.note_bend(lattice.columns[j], curve.bend)
-        return with_hyperbolas(curve, at, changes, bent | (j in lattice.sizes))
-
 
 def probe_length(windows: Array | float) -> Array:
     """In levels."""
     return np.asarray(np.maximum(1, windows // OPTIONS.probes_across))
-
-
-def _secant_curvatures(old: Array, change: Array, step: Array) -> Array:
-    """A diagonal from the change in the slopes (rows, n) over a step (n,), all in the unit box.
-
-    Cross terms can feign any diagonal entry, so together they may not exceed what the step met.
-    """
-    moved = np.abs(step) > max(OPTIONS.least_secant, OPTIONS.secant_share * np.abs(step).max())
-    new = np.where(moved, np.maximum(change / (2 * step), 0), 0.0)
-    share = np.nan_to_num(np.clip((change @ step / 2) / (new @ step**2), 0, 1))
-    return np.where(moved, share[:, None] * new, old)

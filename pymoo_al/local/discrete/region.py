@@ -14,6 +14,7 @@ class Region:
     held: Array  # (n,) the variables that may not move at all
     counted: Array  # (n,) the variables whose moves count towards the total
     total: float = np.inf
+    is_firm: bool = False  # what is held is let go only if the descent leads the run
     optimism: Array | None = None  # (n_values,): the share by which each row may be mispredicted
 
     def shrunk(self, distances: Array, suspects: Array, limit_total: bool) -> "Region":

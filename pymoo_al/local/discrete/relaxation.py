@@ -50,7 +50,7 @@ class Relaxation:
         self._is_needless = False
 
     def solve(self, radius: float) -> Search[Array | None]:
-        """The lattice point nearest to the minimum. None if the model is exact, or no step works."""
+        """The lattice point nearest to the minimum. None if the model is exact or no step works."""
         state, entries = self._state, EntryModels()
         state.radius, parts = radius, Parts([], entries, qp_solver=solver_by_size)
         sqp = SQP(state, parts, DifferenceJacobian(entries), OPTIONS.exact, self._is_decided)

@@ -39,22 +39,18 @@ class DiscreteSearcher(Searcher):
         self, x: Array, merit: Merit, radius: float, monitor: Monitor | None = None
     ) -> Search[Found | None]:
         """With a radius below 1, x is a move from the best point, which is at first not undone."""
-        context, completion = self.context, self._completion
         if not self._declared.n:
             return (yield from self._continuous.search(x, merit, radius, monitor))
-        cost, held = context.cost, self._held(x, radius)
-        start, found, n_subproblems = Point(x, (yield x[None])[0]), None, 0
+        context, held = self.context, self._held(x, radius)
+        cost, n_subproblems = context.cost, 0
+        start, found = Point(x, (yield x[None])[0]), None
         if np.isnan(start.values[0]):
             start = yield from self._skipped.lead(start, held, self._model)
         if not np.isnan(start.values[0]):
             descent = yield from self._descend(start, merit, radius, held, monitor)
-            descent = yield from self._escape(descent, monitor)
             n_subproblems = descent.n_subproblems
-            found = descent.found._replace(work=0.0)  # `context.work` has it
-            if not (descent.measurement.is_apart and descent.settled):
-                is_stalled = found.stalled or descent.rank[0] > 0 or not descent.settled
-                found = found._replace(prediction=None, stalled=is_stalled)
-        if not completion.has_reals:
+            found = (yield from self._escape(descent, monitor)).report()
+        if not self._completion.has_reals:
             # Descents through known points cost time and find nothing, so new points are due.
             yield from self._sweep.evaluate(x, 1 + n_subproblems - (context.cost - cost))
         return found
@@ -62,18 +58,12 @@ class DiscreteSearcher(Searcher):
     def _escape(self, best: Descent, monitor: Monitor | None) -> Search[Descent]:
         """The best of a descent that leads the run and of those that start from its end."""
         escapes = self._escapes = self._escapes or Escapes(best.measurement)
-        first, columns = None, self._declared.columns
+        first = None
         while best is not first and best.is_leading() and not best.found.prediction:
-            first, model = best, best.model
-            starts = [
-                (x, (x != model.point.x)[columns])
-                for x in (yield from escapes.untuned_options(model))
-            ]
-            if (point := (yield from escapes.joint_move(model))) is not model.point:
-                starts.insert(0, (point.x, np.zeros(len(columns), dtype=bool)))
-            for x, held in starts:
+            first = best
+            for x, held in (yield from escapes.starts(best.model)):
                 start = Point(x, (yield x[None])[0])
-                descent = yield from self._descend(start, best.merit, 1.0, held, monitor)
+                descent = yield from self._descend(start, best.merit, 1.0, held, monitor, True)
                 best = descent if descent.rank < best.rank else best
         return best
 
@@ -85,7 +75,13 @@ class DiscreteSearcher(Searcher):
         return moved | (self._completion.has_reals and not moved.any())
 
     def _descend(
-        self, start: Point, merit: Merit, radius: float, held: Array, monitor: Monitor | None
+        self,
+        start: Point,
+        merit: Merit,
+        radius: float,
+        held: Array,
+        monitor: Monitor | None,
+        is_escape: bool = False,
     ) -> Search[Descent]:
         context, rank = self.context, self.context.constraints.rank
         if self._measurement is None:
@@ -97,11 +93,11 @@ class DiscreteSearcher(Searcher):
             model = yield from measurement.first(start, windows)
         else:
             model = yield from measurement.follow(self._model, start, windows, bool(held.any()))
-        region = Region(windows, held, counted=np.zeros_like(held))
+        region = Region(windows, held, counted=np.zeros_like(held), is_firm=is_escape)
         descent = Descent(measurement, self._completion, merit, model, region)
         # Relaxations from all starts may end alike, so they get only half of the evaluations.
         is_fine, cost = self._declared.top.max() > OPTIONS.fine_levels, context.cost
-        if relaxes := is_fine or self._relaxed_lead <= 0:
+        if relaxes := is_fine or (is_escape and held.any()) or self._relaxed_lead <= 0:
             yield from descent.relax(radius)
         yield from descent.run(self._ends, radius, monitor)
         self._relaxed_lead += (context.cost - cost) * (1 if relaxes else -1)

@@ -13,7 +13,7 @@ from pymoo_al.core.search import Context, Point, Search, relayed
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.nearest import step_to_nearest
 from pymoo_al.local.discrete.options import OPTIONS
-from pymoo_al.local.discrete.profiles import Profile, Table, parabola
+from pymoo_al.local.discrete.profiles import fitted
 from pymoo_al.local.discrete.region import Region
 from pymoo_al.numerics.differences import differences, finite
 from pymoo_al.numerics.scaling import UnitBox
@@ -31,7 +31,10 @@ def with_estimates(
     profiles, tilts = list(model.profiles), model.tilts.copy()
     for j in np.unique(owners).tolist():
         changes = V[owners == j] - model.point.values
-        profiles[j], tilts[j] = _through(model, j, levels[owners == j], changes), 0.0
+        profiles[j], tilts[j] = (
+            fitted(lattice, j, model.levels[j], levels[owners == j], changes),
+            0.0,
+        )
     model = replace(model, profiles=tuple(profiles), tilts=tilts)
     if not (points := (yield from _made_up_for(context, model, X[skipped], owners[skipped]))):
         return V
@@ -39,7 +42,8 @@ def with_estimates(
     shares = np.zeros((len(ran), len(X)))  # of each probe's value in the prediction at each point
     for j in np.unique(owners).tolist():
         own = np.flatnonzero(owners == j)
-        basis = _through(model, j, levels[own], np.eye(len(own)) + 0 * V[own, :1])  # NaN if failed
+        unit = np.eye(len(own)) + 0 * V[own, :1]  # NaN if failed
+        basis = fitted(lattice, j, model.levels[j], levels[own], unit)
         shares[:, own] = basis(lattice.coordinates(j, lattice.levels(ran)[:, j]))
     missed = np.nan_to_num(model.misses(ran, values))
     for row in np.flatnonzero(gaps.any(0)):
@@ -78,13 +82,3 @@ def _made_up_for(context: Context, model: Model, X: Array, owners: Array) -> Sea
             if not np.isnan(point.values[0]):
                 points.append(point)
     return points
-
-
-def _through(model: Model, j: int, levels: Array, changes: Array) -> Profile:
-    """A profile that is linear in the changes (len(levels), rows), unlike a hyperbola."""
-    lattice, level = model.lattice, model.levels[j]
-    if lattice.labelled[j]:
-        return Table(np.insert(changes, int(level), 0.0, axis=0))
-    worked = ~np.isnan(changes[:, 0])
-    origin, at = lattice.coordinates(j, np.array(level)), lattice.coordinates(j, levels[worked])
-    return parabola(float(origin), at, changes[worked], np.zeros(changes.shape[1]))

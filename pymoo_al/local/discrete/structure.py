@@ -31,9 +31,8 @@ class Structure:
         self.coupled[columns] |= ~unchanged
         self.additive[columns] = ~self.coupled[columns]
 
-    def note_bend(self, column: int, bend: Array) -> Array:
-        """A mask of the rows whose second differences have changed, as no quadratic's do."""
+    def note_bend(self, column: int, bend: Array) -> None:
+        """No quadratic's second differences change."""
         changed = np.abs(bend - self._bends.get(column, bend)) > OPTIONS.same_bend * np.abs(bend)
         self.cubic |= changed
         self._bends[column] = bend
-        return changed

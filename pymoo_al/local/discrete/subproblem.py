@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.discrete.cuts import Cut
+from pymoo_al.local.discrete.cuts import Tangent
 from pymoo_al.local.discrete.moves import Moves
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.region import Region
@@ -19,7 +19,12 @@ class Subproblem:
     """
 
     def __init__(
-        self, moves: Moves, region: Region, cuts: Sequence[Cut], settled: bool, apart: bool = False
+        self,
+        moves: Moves,
+        region: Region,
+        cuts: Sequence[Tangent],
+        settled: bool,
+        apart: bool = False,
     ) -> None:
         """`settled` says that the iterate's real variables are optimal, so a step must gain.
 
