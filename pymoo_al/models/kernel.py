@@ -35,7 +35,9 @@ class GaussianProcesses:
     All that it returns is warped. The warp of any output but the first keeps its zero.
     """
 
-    def __init__(self, P: Array, Y: Array) -> None:
+    def __init__(self, P: Array, Y: Array, is_plain: Array) -> None:
+        """The outputs in the mask `is_plain` (q,) are not warped."""
+        self._is_plain = is_plain
         (m, q), distances = Y.shape, cdist(P, P)
         self._P, self._lengths = P, LENGTHS * (distances.max() or 1.0)
         self._weights, self._which = np.zeros((q, m)), np.zeros(q, dtype=int)
@@ -66,6 +68,7 @@ class GaussianProcesses:
         deviance = m * np.log(variances) + NUGGET_PRICE * (NUGGETS[0] < NUGGETS)[:, None]
         deviance -= np.log(precisions).sum(2)[:, None, :, None]
         deviance += 2 * (W.sum(1) + m * np.log(SHIFTS)[:, None])[:, None]  # the warp's Jacobian
+        deviance[:, 1:, :, self._is_plain[outputs]] = np.inf
         length, warp, nugget = np.unravel_index(
             deviance.reshape(-1, k).argmin(0), deviance.shape[:3]
         )

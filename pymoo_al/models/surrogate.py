@@ -66,14 +66,17 @@ class Surrogate:
         n_labels = len(window.variables) - len(window.ordered)
         self._units = np.append(window.half, np.full(n_labels, LABEL_DISTANCE))
         outputs = self._outputs(V)
-        self.processes = GaussianProcesses(
-            window.coordinates(sample.X[rows]) * self._units, outputs
+        # Where no point has passed a flag, nothing is known of the way to pass it.
+        outputs[:, self.is_flag & ~(outputs < 0).any(0)] = np.nan
+        P, self._is_unknown = (
+            window.coordinates(sample.X[rows]) * self._units,
+            np.isnan(outputs).all(0),
         )
-        self._never = np.where(np.isnan(outputs).all(0), -1.0, 0.0)
+        self.processes = GaussianProcesses(P, outputs, self.is_flag)
         self.z = window.coordinates(window.centre[None])[0]
         slopes = np.linalg.norm(self.jacobian(self.z), axis=1)
-        self.spread = np.maximum(slopes, np.finfo(float).eps)
         stretch = self.processes.stretch(np.zeros(len(slopes)))
+        self.spread = np.maximum(slopes, np.where(self.is_flag, 1 / stretch, np.finfo(float).eps))
         self.slack = context.constraints.eq_tol / stretch[1 + self.n_ieq : -1]
 
     def _outputs(self, V: Array) -> Array:
@@ -82,10 +85,10 @@ class Surrogate:
 
     def warped(self, V: Array) -> Array:
         """(k, q), from rows of values as reported."""
-        return self.processes.warp(self._outputs(V))
+        return np.where(self._is_unknown, -1.0, self.processes.warp(self._outputs(V)))
 
     def at(self, Z: Array) -> Array:
-        return self.processes.values(Z * self._units) + self._never
+        return self.processes.values(Z * self._units) - self._is_unknown
 
     def jacobian(self, z: Array) -> Array:
         return self.processes.jacobian(z * self._units) * self._units

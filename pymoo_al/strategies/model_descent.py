@@ -19,6 +19,7 @@ MOST_BACK_OFF = 0.1  # and of its length, unless that inequality is noisy
 TOLERANCE = 1e-4  # of the subproblem
 SAME_POINT = 1e-3  # of the radius
 MOST_RADIUS, SHRINK = 0.5, 0.6
+EDGE_SHRINK = 0.9  # after a step beyond the edge of a flag or of a failing region
 GOOD_RATIO = 0.5  # of the actual to the predicted reduction, from which the radius doubles
 FLAT = 1e-2  # of the largest curvature: the least that the SQP inherits
 
@@ -34,6 +35,7 @@ class Step(NamedTuple):
 
 class ModelDescent:
     last: Step | None = None
+    has_seen_noise = False  # in f, at any radius
 
     def __init__(self, sample: Sample, geometry: Geometry, start: Point, radius: float) -> None:
         sample.update()
@@ -52,7 +54,9 @@ class ModelDescent:
         shifts = np.where(is_noisy, 0.0, model.warped(values[None])[0] - at_centre)
         found = Subproblem(model, shifts, x, tolerance=TOLERANCE).solve(self._context.rng, False)
         z = window.coordinates(found.x[None])
-        most = np.where(is_noisy, np.inf, MOST_BACK_OFF * np.abs(z - model.z).max(initial=0))
+        most = np.where(
+            is_noisy | model.is_flag, np.inf, MOST_BACK_OFF * np.abs(z - model.z).max(initial=0)
+        )
         margins = np.minimum(BACK_OFF * model.deviations(z)[0], (most + TOLERANCE) * model.spread)
         margins[0] = margins[1 + model.n_ieq : -1] = 0.0
         if (model.at(z)[0] + shifts + margins > 0)[margins > 0].any():
@@ -79,15 +83,18 @@ class ModelDescent:
         n_before, u, model = self._n_seen, step.model.window.u, step.model
         length = geometry.distance(geometry.to_unit(step.x), u)
         stretch = model.processes.stretch(np.full(len(model.spread), self.point.values[0]))[0]
+        self.has_seen_noise |= model.processes.nuggets[0] > 0
         self.gain = abs(step.before - step.expected) * stretch
-        if not self.is_known(step.x, self.radius):
+        if is_new := not self.is_known(step.x, self.radius):
             yield step.x[None]
         sample.update()
         self._n_seen = len(sample.X)
         is_near = model.window.distance(sample.X[n_before:]) <= 2
         X = np.vstack([step.x, sample.X[n_before:][is_near]])
         V = np.vstack([self._values_at(step.x), sample.V[n_before:][is_near]])
-        merits = np.where(np.isnan(V).any(1), np.inf, step.merit(model.warped(V)))
+        Y = model.warped(np.vstack([self.point.values, V]))
+        is_beyond = ((Y[1:] > 0) & (Y[0] < 0))[:, model.is_flag].any(1)
+        merits = np.where(np.isnan(V).any(1) | is_beyond, np.inf, step.merit(Y[1:]))
         if (reduction := step.before - merits[best := merits.argmin()]) > 0 and (
             X[best] != self.point.x
         ).any():
@@ -97,6 +104,8 @@ class ModelDescent:
             )
             is_good = reduction > GOOD_RATIO * (step.before - step.expected)
             self.radius = min(max(self.radius / 2, (1 + is_good) * length), MOST_RADIUS)
+        elif is_beyond[0] and is_new:  # it has learnt where an edge is
+            self.radius = EDGE_SHRINK * self.radius
         else:
             self.radius = SHRINK * float(np.clip(length, self.radius / 5, self.radius))
 

@@ -30,6 +30,7 @@ SMOOTH_STEPS = 8  # for each variable and one more: a longer descent is in a nar
 OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
 PROBES = 1e-7, 1e-5  # shares of the box; the SQP copes with digits that resolve the second
 STEEPEST = 1e3  # ranges of an output across the box: a steeper slope is a jump
+LINE = np.sqrt([0, 1, 5, 11]) / 10  # shares of the box; even steps could each cross a like jump
 POLYNOMIAL = 1e-9  # of an output's size: rounding in its differences along a line
 CANDIDATES = 400  # random points that a later start is chosen from
 
@@ -42,7 +43,7 @@ class ModelSearch(Strategy):
         self._sample, self._n = Sample(self.context, self.geometry), self.geometry.is_free.sum()
         self._pays: bool | None = None if self._n <= MOST_VARIABLES else False  # None: not tested
         self._descent: ModelDescent | None = None
-        self._is_busy = self._is_probed = False
+        self._is_busy = self._is_probed = self._is_polishing = self._is_handed_back = False
         self._n_steps = self._n_tasks = 0
         self._in_flight: list[Array] = []
 
@@ -54,7 +55,7 @@ class ModelSearch(Strategy):
         return has_steps and (self._pays is not False or is_rough)
 
     def weight(self) -> float:
-        return WEIGHT
+        return 1.0 if self._is_polishing else WEIGHT
 
     def claim(self) -> float:
         context = self.context
@@ -81,7 +82,8 @@ class ModelSearch(Strategy):
             is_first = self._n_tasks == 1
             given = knowledge.given.pop(0) if knowledge.given else None
             yield from self._open(given or fresh_start(context, self.geometry, is_first))
-        elif context.traits.is_rough and self._n_tasks % 2:
+        elif self._is_handed_back or (context.traits.is_rough and self._n_tasks % 2):
+            self._is_handed_back = False
             yield from self._design(context.best.x, self.rng.uniform(-1, 1, len(context.best.x)))
             yield from self._descend("model", context.best, DESIGN_STEP / 2)
         else:
@@ -114,7 +116,7 @@ class ModelSearch(Strategy):
         The SQP is cheaper if it gets gradients, or if every output is quadratic along a line.
         """
         context, geometry = self.context, self.geometry
-        steps = np.arange(4)[:, None] * DESIGN_STEP / 2 * way * geometry.is_real
+        steps = LINE[:, None] * way * geometry.is_real
         line = geometry.from_unit(geometry.to_unit(x) + steps, np.tile(x, (4, 1)))
         is_large = self._n > MOST_SMOOTH_VARIABLES or geometry.is_discrete.any()
         V = yield line[: 1 if is_large or context.batch_size == 1 else 4]
@@ -125,7 +127,8 @@ class ModelSearch(Strategy):
             self._pays = None if is_rough else False
         for count in (3, 4) if self._pays is None else ():
             V = yield line[:count]
-            if (np.abs(np.diff(V, count - 1, axis=0)) <= POLYNOMIAL * np.abs(V).max(0)).all():
+            highest = np.linalg.inv(np.vander(LINE[:count] / LINE[1]))[0] @ V
+            if (np.abs(highest) <= POLYNOMIAL * np.abs(V).max(0)).all():
                 self._pays = False
                 break
         return line[: len(V)]
@@ -180,7 +183,10 @@ class ModelSearch(Strategy):
         context.unfinished.pop(-1, None)
         if (hessian := descent.curvature()) is not None:
             context.curvature = x, hessian
-        yield from self.knowledge.descents.run(Start(kind, x, FIRST_RADIUS))
+        self._is_polishing = True
+        found = yield from self.knowledge.descents.run(Start(kind, x, FIRST_RADIUS))
+        self._is_polishing = False
+        self._is_handed_back = descent.has_seen_noise and found is not None and found.stalled
 
     def _is_rough(self, point: Point) -> Search[bool]:
         """Once in a run: whether a tiny step changes some output by much, or a longer one none."""

@@ -27,7 +27,8 @@ class Scan(Kick):
     def weight(self) -> float:
         """More where a few variables hold most of the minima."""
         return (
-            super().weight() * self._n_minima.max() / self._n_minima[self.geometry.is_free].mean()
+            super().weight()
+            * (self._n_minima.max() / self._n_minima[self.geometry.is_free].mean()) ** 2
         )
 
     def search(self) -> Search[None]:
@@ -41,7 +42,7 @@ class Scan(Kick):
             V = yield (X := X[rows])
             scores = np.pad(self.scores(V), 1, constant_values=np.inf)
             is_least = (scores[1:-1] < scores[:-2]) & (scores[1:-1] <= scores[2:])
-            self._n_minima[axis] = max(is_least.sum(), 1)
+            self._n_minima[axis] = max(is_least.sum(), 1, self._n_minima[axis] / 2)
             if len(X) == count:
                 break
         here, middle = V[np.abs(levels - u[axis]).argmin(), 0], np.nanmedian(V[:, 0])
