@@ -12,10 +12,10 @@ from pymoo_al.models.axis_table import AxisTable
 from pymoo_al.portfolio.descents import LEAST_RADIUS, Start
 from pymoo_al.portfolio.knowledge import Knowledge
 from pymoo_al.portfolio.strategy import Strategy, Task
+from pymoo_al.strategies.kicks import DELAY
 
 SEPARABLE_WEIGHT, WEIGHT = 6.0, 0.3  # the first falls with each search
 INTERACTION = 0.05  # of the effects of two halves of the variables: less is nearly separable
-DELAY = 20  # evaluations for each variable and ten more
 MOST_ENTRIES = 20_000  # variables times outputs, beyond which a table computes too long
 LEVELS = 12, 4  # on each axis, of a table over the box and of one around the best point
 SPLITS, REFINEMENTS = 3, 20  # on each axis at a time, and so many times
@@ -41,7 +41,7 @@ class AxisSearch(Strategy):
         """Once descents stall, don't end, or end in many places."""
         context, archive, n = self.context, self.knowledge.archive, len(self._free)
         is_needed = archive.n_stalled or not archive.n_descents or len(archive.basins) > 2
-        is_late = context.spent > DELAY * (n + 10) and context.best is not None
+        is_late = context.spent > DELAY * (n + 5) and context.best is not None
         if not (is_needed and is_late and n * context.constraints.n_values < MOST_ENTRIES):
             return None
         if self._is_separable is None:

@@ -5,7 +5,7 @@ import numpy as np
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Search
 from pymoo_al.portfolio.descents import Start
-from pymoo_al.strategies.kicks import AIMED_RADIUS, CANDIDATES, Kick
+from pymoo_al.strategies.kicks import AIMED_RADIUS, CANDIDATES, DELAY, Kick
 
 SIZES = 2, 3, 4  # of a block
 SAME = 1e-9  # relative, in f
@@ -17,7 +17,7 @@ WEIGHT = 3.0  # against other kicks
 class BlockKick(Kick):
     """Moves one block to a better place, or swaps two. The blocks are found by experiment."""
 
-    kind, basins_needed = "block", 2
+    kind, basins_needed, delay = "block", 2, DELAY
     _blocks: Array | None = None  # (count, size); empty if the function shows none
     _is_symmetric = False
 

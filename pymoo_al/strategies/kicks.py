@@ -16,6 +16,7 @@ from pymoo_al.portfolio.strategy import Strategy, Task
 WEIGHT = 0.5
 INFEASIBLE_WEIGHT = 0.15  # while nothing is feasible, kicks fall back into the same place
 PATIENCE = 100  # evaluations for each variable count as a basin: descents may be slow to end
+DELAY = 40  # of the kicks that screen many candidates
 MANY_BASINS = 15  # from here on, lesser minima are kicked too:
 RUNNER_UP = 0.3  # this often one of the next best, which are mostly the best one's neighbours,
 OTHER_REGION = 0.35  # and this often the best of another region,
@@ -32,6 +33,7 @@ REDRAWN = 0.25  # the share of the variables that a redraw changes
 class Kick(Strategy):
     kind = "hop"  # the trace's `step`
     basins_needed = 1
+    delay = 0  # evaluations for each variable and five more, in which fresh starts do better
 
     def __init__(self, knowledge: Knowledge) -> None:
         super().__init__(knowledge)
@@ -49,8 +51,9 @@ class Kick(Strategy):
         return weight / (1 + self.archive.repetition**2)
 
     def propose(self) -> Task | None:
-        waited = self.context.spent // (PATIENCE * (len(self.geometry.low) + 1))
-        is_ready = len(self.archive.basins) + waited >= self.basins_needed
+        spent, n = self.context.spent, self.geometry.is_free.sum()
+        is_ready = len(self.archive.basins) + spent // (PATIENCE * (n + 1)) >= self.basins_needed
+        is_ready &= spent >= self.delay * (n + 5)
         return self.search() if is_ready and self.context.best and self.applies() else None
 
     def search(self) -> Search[None]:

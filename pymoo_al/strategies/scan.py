@@ -6,16 +6,17 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Search
 from pymoo_al.portfolio.descents import Start
 from pymoo_al.portfolio.knowledge import Knowledge
-from pymoo_al.strategies.kicks import AIMED_RADIUS, CANDIDATES, Kick
+from pymoo_al.strategies.kicks import AIMED_RADIUS, CANDIDATES, DELAY, Kick
 
 POINTS_PER_MINIMUM, MOST_POINTS = 5, 100  # a scan is refined until it has the first, or the second
+WEIGHT = 4.0  # against other kicks, until the variables have been scanned
 DEPTH = 0.3  # of the way from the scan's median f down to the start's: shallower is no basin
 
 
 class Scan(Kick):
     """It prefers a variable that has shown many minima, and has been scanned little."""
 
-    kind, basins_needed = "scan", 2
+    kind, basins_needed, delay = "scan", 2, DELAY
 
     def __init__(self, knowledge: Knowledge) -> None:
         super().__init__(knowledge)
@@ -25,11 +26,10 @@ class Scan(Kick):
         )
 
     def weight(self) -> float:
-        """More where a few variables hold most of the minima."""
-        return (
-            super().weight()
-            * (self._n_minima.max() / self._n_minima[self.geometry.is_free].mean()) ** 2
-        )
+        """More at first, and where a few variables hold most of the minima."""
+        n_minima, n_scans = (a[self.geometry.is_free] for a in (self._n_minima, self._n_scans))
+        contrast = n_minima.max() / n_minima.mean()
+        return super().weight() * (contrast + WEIGHT / (1 + n_scans.mean()))
 
     def search(self) -> Search[None]:
         geometry, x, chances = self.geometry, self.base(), self._n_minima / (1 + self._n_scans) ** 2
