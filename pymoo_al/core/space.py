@@ -91,6 +91,11 @@ class Space:
         """Whether a row of numbers is a point too, even if the variables have names."""
         return not any(isinstance(kind, Choice) for kind in (self.variables or {}).values())
 
+    def without_names(self) -> "Space":
+        twin = copy.copy(self)
+        twin.variables, twin.dtype = None, int if self.discrete.all() else float
+        return twin
+
     def around(self, x: Array, reach: Array | None = None) -> "Space":
         """A finite box, in which each variable that lacks a bound stays within `reach` of x."""
         if not (is_open := self.is_open).any():

@@ -12,6 +12,7 @@ from pymoo.operators.sampling.rnd import PermutationRandomSampling
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.checks import name_of
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.goals import goals_of
 from pymoo_al.core.search import Context, run_blocking
 from pymoo_al.core.space import Space
 from pymoo_al.inner.afs import AFS, PublishedAFS
@@ -34,12 +35,21 @@ ORDER_CURE = (
 )
 
 
+def _needs_names(algorithm: Any) -> bool:
+    # By name, because importing pymoo's Optuna needs the package optuna.
+    is_optuna = any(kind.__name__ == "Optuna" for kind in type(algorithm).__mro__)
+    return is_optuna or isinstance(algorithm, MixedVariableGA)
+
+
 class Inner:
     """The user's algorithm is only ever copied."""
 
     def __init__(self, algorithm: Any, problem: Any, space: Space) -> None:
         self.algorithm, self.space = algorithm, space
-        self.subproblem = Subproblem(problem, space)
+        # A Simulation takes arrays too, which is all that most of pymoo's algorithms can make.
+        takes_dicts = isinstance(algorithm, SwarmAlgorithm) or _needs_names(algorithm)
+        as_arrays = goals_of(problem) is not None and space.takes_arrays and not takes_dicts
+        self.subproblem = Subproblem(problem, space.without_names() if as_arrays else space)
         # A subclass may override pymoo's hooks, so it goes the long way.
         self._is_ours = type(algorithm) in (EM, PublishedEM, AFS, PublishedAFS)
         self.keeps_structure = may_keep_structure(algorithm)
@@ -77,7 +87,7 @@ class Inner:
         encoding = Encoding(self.space)
 
         def mend(X: Array) -> Array:
-            X = repaired(repairs[0], self.subproblem, self.space, X, rng)
+            X = repaired(repairs[0], self.subproblem, self.subproblem._space, X, rng)
             # Another algorithm that asks for fractions is refused by `check`.
             return encoding.round(X) if isinstance(self.algorithm, SwarmAlgorithm) else X
 
@@ -106,9 +116,7 @@ class Inner:
         """Try the algorithm on made-up values, so that a misfit shows before any evaluation."""
         space, name = self.space, name_of(self.algorithm)
         given_points(self.algorithm, space)
-        # By name, because importing pymoo's Optuna needs the package optuna.
-        is_optuna = any(kind.__name__ == "Optuna" for kind in type(self.algorithm).__mro__)
-        if space.variables is None and (is_optuna or isinstance(self.algorithm, MixedVariableGA)):
+        if space.variables is None and _needs_names(self.algorithm):
             raise ValueError(
                 f"{name} needs a problem with vars=, and this one has arrays xl and xu. "
                 "Declare its variables with vars=, or use an algorithm such as EM() or GA()."

@@ -72,7 +72,7 @@ def given_points(algorithm: Any, space: Space) -> Array | None:
         points = Population(usable).get("X")
     if not len(points):
         return np.empty((0, space.n_var))
-    if space.variables is not None:
+    if space.variables is not None and not (space.takes_arrays and points.ndim == 2):
         if not all(isinstance(x, Mapping) and set(x) >= set(space.variables) for x in points):
             raise ValueError(f"{what} needs a dict with the keys {', '.join(space.labels)}.")
     elif points.shape[-1] != space.n_var or isinstance(points.flat[0], Mapping):

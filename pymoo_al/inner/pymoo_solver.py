@@ -40,6 +40,7 @@ class PymooSolver(Solver):
         keeps_structure: bool,
     ) -> None:
         super().__init__(context)
+        self._decode = subproblem._space.decode
         self._restarts, self._keeps_structure = restarts, keeps_structure
         seed = int(context.rng.integers(1, 2**31))  # CMA-ES takes 0 as "unseeded"
         self._randomness = PrivateRandomness(context.rng, seed, template)
@@ -59,7 +60,7 @@ class PymooSolver(Solver):
         if is_short and not (self._keeps_structure or isinstance(algorithm, LocalSearch)):
             missing = max((getattr(algorithm, "pop_size", None) or 0) - len(X), 0)
             X = np.vstack([X, Encoding(space).sample(missing, self.context.rng)])
-        algorithm.initialization.sampling = Population.new(X=space.decode(X))
+        algorithm.initialization.sampling = Population.new(X=self._decode(X))
 
     def _ask(self) -> Array | None:
         with self._randomness.active():
@@ -77,7 +78,7 @@ class PymooSolver(Solver):
             X = np.where((space.clip(wanted) == wanted).all(1, keepdims=True), X, wanted)
         changed = np.flatnonzero(((asked != X) & (space.width > 0)).any(1))
         members = _members(self._asked)
-        for i, x in zip(changed, space.decode(X[changed])):
+        for i, x in zip(changed, self._decode(X[changed])):
             members[i].X = x
         return X
 
@@ -143,7 +144,7 @@ class PymooSolver(Solver):
     def replace_best(self, point: Point, merit: Merit) -> None:
         if held := [m for m in _members(self._algorithm.pop) if POINT_KEY in m.data]:
             best = min(held, key=lambda member: member.F[0])
-            best.X, best.data[POINT_KEY] = self.context.space.decode(point.x[None])[0], point
+            best.X, best.data[POINT_KEY] = self._decode(point.x[None])[0], point
             self.rerank(merit)
             self._note_population(self.X, self.V)
 

@@ -15,7 +15,7 @@ class Subproblem(Problem):
     """The user's variables without objective or constraints: what samplings and repairs get."""
 
     def __init__(self, problem: Any, space: Space) -> None:
-        self._problem = problem
+        self._problem, self._space = problem, space
         if space.variables is not None:
             super().__init__(vars=space.variables, vtype=problem.vtype)
             return

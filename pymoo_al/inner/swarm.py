@@ -14,6 +14,8 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from pymoo_al.core import checks, pickling
 from pymoo_al.core.arrays import Array
+from pymoo_al.core.goals import goals_of
+from pymoo_al.core.individuals import judged_members
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
 from pymoo_al.inner.mechanism import Mechanism
@@ -125,9 +127,12 @@ class SwarmAlgorithm(Algorithm):
         size = self.pop_size or self._size(space.n_var)
         X, evaluated = given_points(self, space), Population.empty()
         if X is not None and is_evaluated(self.sampling):
-            has_values = np.array([np.size(member.F) > 0 for member in self.sampling])
+            given = self.sampling
+            if goals_of(self.problem) is not None:
+                given = judged_members(given, self.problem, space)
+            has_values = np.array([np.size(member.F) > 0 for member in given])
             kept = has_values & (space.clip(X) == X).all(1)
-            evaluated = Population([member.copy() for member in self.sampling[kept]])
+            evaluated = Population([member.copy() for member in given[kept]])
             for x, point, member in zip(X[kept] + 0.0, space.decode(X[kept]), evaluated):
                 member.X = point
                 member.evaluated.update("FGH")

@@ -10,7 +10,7 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.optimize import minimize
 from pymoo.problems.functional import FunctionalProblem
 
-from pymoo_al import EMAugLag, Simulation, read_journal
+from pymoo_al import EM, EMAugLag, Simulation, read_journal
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -85,10 +85,15 @@ def test_a_run_under_new_limits_goes_on_and_can_be_resumed(path):
 
 def test_the_population_of_one_of_pymoos_runs_is_judged_anew():
     pop = minimize(fenced(), DE(pop_size=10), ("n_gen", 1), seed=1).pop
-    for member in pop:
-        member.X = dict(zip(BOX, member.X))
     outputs = solve(fenced(maximize=None, minimize="fence", limits={}), 1, sampling=pop).outputs
     assert 0 <= outputs["fence"] <= min(out["fence"] for out in pop.get("outputs"))
+
+
+def test_a_population_alone_judges_its_first_points_anew():
+    pop = minimize(fenced(), DE(pop_size=10), ("n_gen", 1), seed=1).pop
+    problem = fenced(maximize=None, minimize="fence", limits={})
+    result = minimize(problem, EM(10, sampling=pop), ("n_gen", 1), seed=1)
+    assert result.F[0] == min(outputs["fence"] for outputs in pop.get("outputs"))
 
 
 def test_a_skipped_point_is_run_once_its_check_is_gone(path):

@@ -14,7 +14,7 @@ from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.variable import Binary, Choice
 from pymoo.optimize import minimize
 
-from pymoo_al import EMAugLag, Novel, Simulation
+from pymoo_al import AugLag, EMAugLag, Novel, Simulation
 from pymoo_al.compare import compare
 
 
@@ -129,6 +129,12 @@ def test_pymoos_own_algorithms_and_compare():
     assert all(run["error"] is None for run in compare(bolted(), seeds=1, n_eval=60).runs)
     with pytest.raises(TypeError, match="MixedVariableGA"):
         minimize(bolted(), DE(), ("n_gen", 1))
+
+
+@pytest.mark.parametrize("inner", [DE(pop_size=10), MixedVariableGA(pop_size=10)])
+def test_an_inner_algorithm_for_arrays_or_for_names(inner):
+    result = minimize(fenced(), AugLag(inner, local_search=None), ("n_eval", 400), seed=1)
+    assert result.outputs["area"] == result.X["a"] * result.X["b"] > 20
 
 
 def test_a_flow_takes_it_too():
