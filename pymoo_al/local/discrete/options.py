@@ -31,6 +31,7 @@ class Options:
     short_step: float = 2e-5  # share of the box: no difference is longer
     same_roundings: int = 4  # it ends when so many steps have aimed at one assignment,
     settled_step: float = 0.02  # and the last is shorter than this share of the box
+    memory: int = 4  # updates of the Hessian that are kept, where its diagonal is measured
     rounding_window: int = 2  # probes' lengths, for the steps after it
 
     # The subproblem

@@ -6,7 +6,10 @@ across the lattice. A *relaxed point* y has a coordinate in place of each relaxe
 """
 
 import copy
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -17,12 +20,32 @@ from pymoo_al.local.base import Found
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
+from pymoo_al.local.discrete.profiles import Curve
 from pymoo_al.local.sqp.entry_models import EntryModels
+from pymoo_al.local.sqp.hessian import DampedBFGS, damped_bfgs
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian
 from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.block_pivoting import solver_by_size
 from pymoo_al.numerics.scaling import UnitBox
+
+
+class _LimitedBFGS(DampedBFGS):
+    """The last few updates, on a diagonal that is measured. Among many variables, learning that
+    diagonal from steps would take more of them than the whole descent should."""
+
+    def __init__(self, diagonal: Callable[[Array], Array], matrix: Array) -> None:
+        super().__init__(matrix)
+        self._diagonal, self._pairs = diagonal, deque[tuple[Array, Array]](maxlen=OPTIONS.memory)
+
+    def update(self, step: Array, change: Array) -> None:
+        super().update(step, change)
+        self._pairs.append((step, change))
+        diagonal = self._diagonal(self.matrix.diagonal())
+        B, scale = np.diag(diagonal / diagonal.max()), diagonal.max()
+        for step, change in self._pairs:
+            B = damped_bfgs(B, step, change / scale, may_grow=False)
+        self.matrix = scale * B
 
 
 class _RelaxedContext(Context):
@@ -53,15 +76,21 @@ class Relaxation:
         """The lattice point nearest to the minimum. None if the model is exact or no step works."""
         state, entries = self._state, EntryModels()
         state.radius, parts = radius, Parts([], entries, qp_solver=solver_by_size)
+        if len(self._relaxed) > max(OPTIONS.most_measured, state.box.n / 2):
+            parts = parts._replace(hessian_model=partial(_LimitedBFGS, self._curvatures))
         sqp = SQP(state, parts, DifferenceJacobian(entries), OPTIONS.exact, self._is_decided)
         search, V = sqp.run(OPTIONS.most_iterations), None
         try:
             while not self._is_needless:
                 V = yield from self._values(np.asarray(search.send(V)))
         except StopIteration:
-            self.model = self._models[state.iterate.point.x.tobytes()]
+            self.model = self._iterate_model
             return None if state.n_failures == state.n_iterations - 1 > 0 else self._aim()
         return None
+
+    @property
+    def _iterate_model(self) -> Model:
+        return self._models[self._state.iterate.point.x.tobytes()]
 
     def _aim(self) -> Array:
         return self._rounded((self._state.prediction or self._state.iterate.point).x)
@@ -77,18 +106,38 @@ class Relaxation:
 
     def _values(self, Y: Array) -> Search[Array]:
         """Differences keep the iterate's model, so that they are smooth, and free along levels."""
-        state = self._state
+        state, model = self._state, self._iterate_model
         if np.abs(state.box.to_unit(Y) - state.iterate.u).max() <= OPTIONS.short_step:
-            model = self._models[state.iterate.point.x.tobytes()]
             V = yield np.where(self.context.space.discrete, model.point.x, Y)
         else:
             (y,) = Y
             X = self._rounded(y)[None]
             if np.isnan((V := (yield X))[0, 0]):
                 return V
-            model = self.model = yield from self._follow(Point(X[0], V[0]), y)
+            model = model.moved_to(Point(X[0], V[0]))
+            guess = V + model.between(self._relaxed, Y[:, self._columns])
+            # A step that the line search is going to refuse is not worth a measurement.
+            if not self._merit(guess[0]) > self._merit(state.iterate.point.values):
+                model = self.model = yield from self._follow(model.point, y)
         self._models.update({y.tobytes(): model for y in Y})
         return V + model.between(self._relaxed, Y[:, self._columns])
+
+    def _merit(self, values: Array) -> float:
+        v = self._state.one_sided(values)
+        return float(v[0] + self._state.merit_weights @ np.maximum(v[1:], 0))
+
+    def _curvatures(self, learnt: Array) -> Array:
+        """The Lagrangian's in the unit box, but such that f's slope alone never leaves the box."""
+        state, diagonal = self._state, learnt.copy()
+        weights, own = (
+            state.lagrangian_weights(state.multipliers),
+            np.isin(state.box.movable, self._columns),
+        )
+        curves = [cast(Curve, self._iterate_model.profiles[j]) for j in self._relaxed]
+        bends = np.array([curve.bend @ weights for curve in curves])
+        least = np.abs(state.jacobian.matrix[0]) + OPTIONS.exact_slope * learnt
+        diagonal[own] = np.maximum(2 * np.abs(bends) * state.box.width[own] ** 2, least[own])
+        return diagonal
 
     def _follow(self, point: Point, y: Array) -> Search[Model]:
         lattice, old, levels = self.lattice, self.model, self.lattice.levels(point.x)
