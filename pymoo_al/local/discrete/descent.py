@@ -180,6 +180,10 @@ class Descent:
         elif region.held.any():
             if region.is_firm and not self.is_leading():
                 return False
+            if self.lattice.top[region.held].max() > OPTIONS.fine_levels:
+                self.region = region.released()
+                yield from self.relax(OPTIONS.near_radius)
+                region = self.region
         elif not self._audited and self.is_leading():
             if self.found.prediction:
                 self.found = yield from self.completion.polish(self.found, self.merit)

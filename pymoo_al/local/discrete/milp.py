@@ -12,7 +12,7 @@ from pymoo_al.local.discrete.subproblem import Subproblem
 def milp_step(problem: Subproblem, excluded: Array) -> Array | None:
     """The best point whose assignment is not in `excluded`, if the model finds it better."""
     moves, (constant, A, rows) = problem.moves, problem.with_region()
-    A, convex, fine = A.copy(), [], []
+    A, convex, fine = A.copy(), {}, {}  # each with whether its steps must be whole
     for j in moves.targets:
         own = np.flatnonzero(moves.owners == j)
         if moves.labelled[own[0]] or (reach := moves.distances[own].max()) <= 2:
@@ -21,11 +21,11 @@ def milp_step(problem: Subproblem, excluded: Array) -> Array | None:
         if moves.model.lattice.top[j] > OPTIONS.fine_levels and reach > OPTIONS.dense_levels:
             # Choosing among so many breakpoints is a subset-sum problem, so tangents must do.
             A[np.ix_(~is_convex, own)] = np.outer(slopes[~is_convex], moves.offsets[own])
-            fine.append(j)
+            fine[j] = reach <= (OPTIONS.widest_integer if is_convex.all() else OPTIONS.fine_levels)
         elif is_convex.all():
-            convex.append(j)
+            convex[j] = True
     # No-good cuts need binary weights, so try without either first.
-    attempts = [(fine + convex, excluded[:0])] if fine or convex else []
+    attempts = [(fine | convex, excluded[:0])] if fine or convex else []
     for interpolated, no_goods in [*attempts, (fine, excluded)]:
         x = _solve(problem, (constant, A, rows), interpolated, no_goods)
         if x is None or not (moves.model.lattice.levels(x) == excluded).all(1).any():
@@ -45,7 +45,10 @@ def _shapes(A: Array, offsets: Array) -> tuple[Array, Array]:
 
 
 def _solve(
-    problem: Subproblem, lines: tuple[Array, Array, Array], interpolated: list[int], excluded: Array
+    problem: Subproblem,
+    lines: tuple[Array, Array, Array],
+    interpolated: dict[int, bool],
+    excluded: Array,
 ) -> Array | None:
     program, (constant, A, rows) = Program(), lines
     weights = _add_moves(program, problem.moves, interpolated)
@@ -62,13 +65,13 @@ def _solve(
     return problem.moves.point(solution[weights])
 
 
-def _add_moves(program: Program, moves: Moves, interpolated: list[int]) -> Array:
+def _add_moves(program: Program, moves: Moves, interpolated: dict[int, bool]) -> Array:
     blocks = []
     for j in moves.targets:
         offsets = moves.offsets[moves.owners == j]
         block = program.add_columns(len(offsets), 0.0, 0.0, 1.0, j not in interpolated)
         program.add_rows(block, np.ones(len(block)), -np.inf, 1.0)
-        if j in interpolated and np.abs(offsets).max() <= OPTIONS.widest_integer:
+        if interpolated.get(j):
             whole = program.add_columns(1, 0.0, min(offsets[0], 0), max(offsets[-1], 0), True)
             program.add_rows(np.append(block, whole), np.append(offsets, -1.0), 0.0, 0.0)
         blocks.append(block)
