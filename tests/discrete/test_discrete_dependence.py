@@ -6,6 +6,8 @@ from discrete_cases import Design, cost, mostly_within
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from pymoo_al import EMAugLag
+from pymoo_al.local.discrete import program
+from pymoo_al.numerics.highs import run_highs
 from pymoo_al.problems import get_problem
 
 
@@ -48,13 +50,30 @@ def test_a_count_times_a_size():
     assert np.isfinite(costs).sum() >= 16
 
 
-def test_wide_integers_under_equalities():
+def wide_integers():
     def function(x):
         u = np.array(x) / 1e6
         return ((u - 0.3) ** 2).sum(), u @ [0.7, -1.3, 0.45] - 0.1, u @ u - 0.9
 
-    kinds = [Integer(bounds=(0, 10**6))] * 3
-    assert mostly_within(lambda: Design(kinds, function, n_eq=2), 1.001 * 0.19173, 60)
+    return Design([Integer(bounds=(0, 10**6))] * 3, function, n_eq=2)
+
+
+def test_wide_integers_under_equalities():
+    assert mostly_within(wide_integers, 1.001 * 0.19173, 60)
+
+
+def test_a_fine_lattice_is_searched_by_few_milps(monkeypatch):
+    """The whole run, in which kicks move the point far along a curved equality."""
+
+    def counted(solver, prices, **keywords):
+        widths = keywords["bounds"].ub - keywords["bounds"].lb
+        n_wide.append((widths[keywords["integrality"] > 0] > 1000).sum())
+        return run_highs(solver, prices, **keywords)
+
+    n_wide = []
+    monkeypatch.setattr(program, "run_highs", counted)
+    cost(wide_integers(), 0, 200)
+    assert 0 < len(n_wide) < 120 and np.count_nonzero(n_wide) < 15
 
 
 def test_a_narrow_valley_across_stock_sizes():

@@ -16,7 +16,6 @@ from pymoo_al.core.feasibility import Constraints
 from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.search import Context, Point, run_blocking
 from pymoo_al.core.space import Space
-from pymoo_al.local.discrete import program
 from pymoo_al.local.discrete.escapes import Escapes
 from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.milp import milp_step
@@ -27,7 +26,6 @@ from pymoo_al.local.discrete.region import Region
 from pymoo_al.local.discrete.relaxation import Relaxation
 from pymoo_al.local.discrete.subproblem import Subproblem
 from pymoo_al.local.discrete.tabu import tabu_step
-from pymoo_al.numerics.highs import run_highs
 
 
 def context_of(kinds, function, n_ieq):
@@ -132,19 +130,6 @@ def test_an_option_is_untuned_if_it_brings_an_idle_variable_to_life():
     ((x, held),) = run_blocking(context, escapes.starts(model))
     assert x.tolist() == [2, 0.5, 0.5] and held.tolist() == [True]
     assert not run_blocking(context, escapes.starts(model))
-
-
-def test_wide_integers_under_a_curved_equality_need_no_binary_weights(monkeypatch):
-    def counted(solver, cost, **keywords):
-        n_whole.append(np.count_nonzero(keywords["integrality"]))
-        return run_highs(solver, cost, **keywords)
-
-    n_whole = []
-    monkeypatch.setattr(program, "run_highs", counted)
-    context = context_of([Integer(bounds=(0, 10**6))] * 3, lambda x: [x.sum(), 9e11 - x @ x], 1)
-    _, model, region = measured(context, [6e5] * 3)
-    x = milp_step(Subproblem(Moves(context, model, region), region, [], True), model.levels[None])
-    assert n_whole == [3] and x.sum() < 18e5 and x @ x >= 9e11
 
 
 def test_only_labels_that_all_rows_agree_on_get_an_order():

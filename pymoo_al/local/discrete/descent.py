@@ -49,7 +49,7 @@ class Descent:
         self.model, self.region = model, region  # at the iterate
         self.found, self.n_subproblems = Found(model.point), 0
         self.settled = not completion.has_reals  # whether the iterate's reals are optimal
-        self._rejections, self._audited = 0, False
+        self._rejections, self._audited, self._is_rounded = 0, False, False
         self._start_at(model, is_tried=not measurement.is_linked)
 
     def _start_at(self, model: Model, is_tried: bool) -> None:
@@ -83,7 +83,8 @@ class Descent:
             trial = yield from self._try(x[None], np.ones(len(model.point.values)))
             model = replace(model, stale=model.stale | ~measurement.structure.additive)
         self.found = trial or Found(model.point)
-        self.settled |= trial is not None
+        self._is_rounded = trial is not None
+        self.settled |= self._is_rounded
         model = yield from measurement.refresh(
             model.moved_to(self.found.point), self.region.windows
         )
@@ -112,7 +113,7 @@ class Descent:
                 continue
             self.found = self.found._replace(point=trial.point) if is_apart else trial
             self.settled |= not is_apart
-            if measurement.is_linked:
+            if measurement.is_linked and not self._is_rounded:
                 yield from self._extend(weights)
             if monitor:
                 monitor(self.found)

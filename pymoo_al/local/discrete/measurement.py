@@ -60,7 +60,7 @@ class Measurement:
             idle &= (yield from self.probes.matter_at(point.x[None], idle))[0]
             wanted = wanted | idle
         is_costly = wanted.sum() > OPTIONS.most_measured and not self.is_linked
-        if lazily and is_costly and not self._pairs():
+        if lazily and is_costly and not self.pairs():
             wanted = wanted & (point.x != old.point.x)
         return (yield from self._measure(model, wanted, windows))
 
@@ -69,7 +69,7 @@ class Measurement:
         lattice = self.lattice
         model, wanted = self._suspects(old, point)
         wanted = wanted & np.isin(np.arange(len(wanted)), lattice.columns[sides != 0])
-        if self._pairs():
+        if self.pairs():
             return (yield from self._measure(model, wanted, lattice.top))
         return (yield from self.probes.profiles(model, wanted, lattice.top, sides))
 
@@ -131,14 +131,14 @@ class Measurement:
         if not wanted.any():
             return model
         model = replace(model, stale=model.stale & ~wanted, is_blank=False)
-        if (pairs := self._pairs()) and not model.stale.any():
+        if (pairs := self.pairs()) and not model.stale.any():
             vary = len(pairs) <= OPTIONS.few_pairs and self.structure.cubic.any()
             if model.cross is None or vary or self._pairs_spent < OPTIONS.pair_measurements:
                 self._pairs_spent += 1
                 model = yield from self.probes.cross_terms(model, np.array(pairs), windows)
         return model
 
-    def _pairs(self) -> list[list[int]]:
+    def pairs(self) -> list[list[int]]:
         """Of the variables whose cross terms are worth measuring: few, or in a quadratic."""
         structure, lattice = self.structure, self.lattice
         if self.is_linked or self.context.constraints.n_eq:  # only a MILP can take these

@@ -114,11 +114,13 @@ class Relaxation:
             X = self._rounded(y)[None]
             if np.isnan((V := (yield X))[0, 0]):
                 return V
-            model = model.moved_to(Point(X[0], V[0]))
+            self.measurement.judge(model, point := Point(X[0], V[0]))
+            model = model.moved_to(point)
             guess = V + model.between(self._relaxed, Y[:, self._columns])
-            # A step that the line search is going to refuse is not worth a measurement.
-            if not self._merit(guess[0]) > self._merit(state.iterate.point.values):
-                model = self.model = yield from self._follow(model.point, y)
+            # A step that will be refused is not worth a measurement, unless that adds cross terms.
+            is_refused = self._merit(guess[0]) > self._merit(state.iterate.point.values)
+            if not is_refused or self.measurement.pairs():
+                model = self.model = yield from self._follow(point, y)
         self._models.update({y.tobytes(): model for y in Y})
         return V + model.between(self._relaxed, Y[:, self._columns])
 
@@ -129,10 +131,8 @@ class Relaxation:
     def _curvatures(self, learnt: Array) -> Array:
         """The Lagrangian's in the unit box, but such that f's slope alone never leaves the box."""
         state, diagonal = self._state, learnt.copy()
-        weights, own = (
-            state.lagrangian_weights(state.multipliers),
-            np.isin(state.box.movable, self._columns),
-        )
+        weights = state.lagrangian_weights(state.multipliers)
+        own = np.isin(state.box.movable, self._columns)
         curves = [cast(Curve, self._iterate_model.profiles[j]) for j in self._relaxed]
         bends = np.array([curve.bend @ weights for curve in curves])
         least = np.abs(state.jacobian.matrix[0]) + OPTIONS.exact_slope * learnt
