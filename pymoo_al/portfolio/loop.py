@@ -38,6 +38,7 @@ class Portfolio:
 
     def __init__(self, knowledge: Knowledge, strategies: Sequence[Strategy]) -> None:
         self.knowledge, self.strategies = knowledge, strategies
+        self.interrupting = [strategy for strategy in strategies if strategy.interrupts]
         n_free = int(knowledge.geometry.is_free.sum())
         self.account = Account(strategies, USUAL_COST * (n_free + 1))
 
@@ -73,7 +74,7 @@ class Loop:
 
     def search(self, portfolio: Portfolio) -> Search[str]:
         """Another portfolio's search may go on whenever this one has ended a generation."""
-        knowledge, context = portfolio.knowledge, self._context
+        knowledge = portfolio.knowledge
         self._enter(portfolio)
         while True:
             for run in list(self._running):
@@ -83,14 +84,20 @@ class Loop:
                     break
             else:
                 free = (self._size or 1) - len(self._in_flight)
-                jobs, is_spent = self._jobs(free), len(context.history.n_draws) >= self._n_points
-                is_spent = knowledge.n_idle > MOST_IDLE or (is_spent and not context.is_noisy)
-                is_crowded = len(self._running) > MOST_TASKS * (self._size or 1)
-                if len(jobs) < free and not (is_spent or is_crowded) and self._give_turn():
+                jobs = self._jobs(free)
+                is_due = any(s.is_due() for s in portfolio.interrupting)
+                if (len(jobs) < free or is_due) and self._has_room() and self._give_turn():
                     continue
                 if not (jobs or self._in_flight):
                     return NOTHING_NEW
                 yield from self._evaluate(jobs)
+
+    def _has_room(self) -> bool:
+        """For another task."""
+        context = self._context
+        is_spent = len(context.history.n_draws) >= self._n_points and not context.is_noisy
+        is_crowded = len(self._running) > MOST_TASKS * (self._size or 1)
+        return not (is_spent or is_crowded or self._portfolio.knowledge.n_idle > MOST_IDLE)
 
     def _enter(self, portfolio: Portfolio) -> None:
         self._portfolio = portfolio
@@ -101,14 +108,17 @@ class Loop:
         account, n_running = self._portfolio.account, Counter(r.strategy for r in self._running)
         queue = account.queue(n_running)
         for place, strategy in enumerate(queue):
+            is_due = strategy.is_due()
             if run := next((r for r in self._paused if r.strategy is strategy), None):
                 self._paused.remove(run)
             elif not (strategy.is_sequential and n_running[strategy]):
-                run = (task := strategy.propose()) and _Run(strategy, task)
+                run = _Run(strategy, task) if (task := strategy.propose()) else None
             if run:
                 declined = [other for other in queue[:place] if not n_running[other]]
                 run.turn, run.cost, run.gain = TURN * account.take_turn(strategy, declined), 0, 0
-                self._running.append(run)
+                self._running.insert(
+                    0 if is_due and strategy.interrupts else len(self._running), run
+                )
                 self._charge(run, KNOWN_COST)
                 return True
         return False

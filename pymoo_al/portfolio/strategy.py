@@ -12,6 +12,7 @@ class Strategy(ABC):
     """A source of tasks. It keeps no account of its effort: the loop meters and pauses it."""
 
     is_sequential = False  # whether a task must end before the next one begins
+    interrupts = False  # whether a task that is due begins before a worker is spare
 
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, self.context = knowledge, knowledge.context

@@ -76,7 +76,7 @@ class AxisSearch(Strategy):
             )
             has_gained = self._table.merit(self._best.values) < self._table.merit(before.values)
             n_fruitless = 0 if has_gained else n_fruitless + 1
-            radius = min(radius, max(2 * move, SHRINK * radius))
+            radius = min(radius, max(2 * float(move), SHRINK * radius))
         best, self._n_searches = self._best, self._n_searches + 1
         is_leader = context.constraints.rank(best.values) <= context.best_rank
         yield from descents.record("axes", Found(best, stalled=True))
@@ -102,7 +102,7 @@ class AxisSearch(Strategy):
             choice = table.solve(choice, WIDTHS[0])
             if not (yield from self._combine(base.x, choice)):
                 return False
-            n_held += np.count_nonzero(choice >= len(u)) > 1
+            n_held += int(np.count_nonzero(choice >= len(u)) > 1)
             if not (n_held or self._is_separable):
                 return False
             axes, levels = table.splits(choice, SPLITS)

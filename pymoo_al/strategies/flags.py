@@ -60,7 +60,7 @@ class FlagSearch(Strategy):
     def propose(self) -> Task | None:
         return self._search() if self.claim() else None
 
-    def _search(self) -> Search[object]:
+    def _search(self) -> Search[None]:
         context, descents = self.context, self.knowledge.descents
         if context.best is not None and not self._by_flags.points:
             self._note(*context.best)
@@ -72,9 +72,10 @@ class FlagSearch(Strategy):
             if not np.isnan(values[0]):
                 context.traits.note(X[0], values)
             if not (np.isnan(values[0]) or context.traits.failed_flags(values)):
-                return (yield from self._descend(Start("explore", X[0])))
+                yield from self._descend(Start("explore", X[0]))
+                return
             if context.best_rank[0] == 0:
-                return None
+                return
         # Smooth constraints that draws rarely meet need descents.
         if self._n_smooth < RARE * self._n_independent and self._by_flags.points:
             self._lead += DRAWS
@@ -83,7 +84,6 @@ class FlagSearch(Strategy):
                 yield from self._descend(Start("restore", x))
                 self._lead -= 2 * (context.cost - cost)
         yield Generation(np.array(descents.shown) if descents.shown else None)
-        return None
 
     def _descend(self, start: Start) -> Search[None]:
         if found := (yield from self.knowledge.descents.run(start)):

@@ -70,7 +70,7 @@ class ModelSearch(Strategy):
 
     def propose(self) -> Task | None:
         if self._is_busy:
-            return self._descent and self._spare_point(self._descent)
+            return self._spare_point(self._descent) if self._descent else None
         if not self._applies:
             return None
         self._is_busy, self._n_tasks = True, self._n_tasks + 1
@@ -189,18 +189,20 @@ class ModelSearch(Strategy):
         self._is_handed_back = descent.has_seen_noise and found is not None and found.stalled
 
     def _is_rough(self, point: Point) -> Search[bool]:
-        """Once in a run: whether a tiny step changes some output by much, or a longer one none."""
+        """Once in a run: whether a tiny step changes some output by much, and a longer one by
+        little more, or neither changes any."""
         context, geometry, traits = self.context, self.geometry, self.context.traits
-        u = geometry.to_unit(point.x)
-        for length in () if self._is_probed or traits.is_rough else PROBES:
-            step = np.where(u > 0.5, -length, length) * self.rng.uniform(0.5, 1, len(u))
-            X = context.admit(geometry.from_unit(u + step * geometry.is_real, point.x)[None])
-            change, V = np.abs((yield X)[0] - point.values), context.history.since(0)[1]
-            size = np.fmax(np.fmax.reduce(V) - np.fmin.reduce(V), np.abs(point.values))
-            is_jump = (change > STEEPEST * length * size) & ~(traits.is_binary & (len(V) > 2))
-            traits.is_rough, self._is_probed = bool(is_jump.any() or not change.any()), True
-            if change.any():
-                break
+        if self._is_probed or traits.is_rough:
+            return traits.is_rough
+        u, self._is_probed = geometry.to_unit(point.x), True
+        way = np.where(u > 0.5, -1, 1) * self.rng.uniform(0.5, 1, len(u)) * geometry.is_real
+        X = context.admit(np.array([geometry.from_unit(u + t * way, point.x) for t in PROBES]))
+        tiny, V = np.abs((yield X[:1])[0] - point.values), context.history.since(0)[1]
+        size = np.fmax(np.fmax.reduce(V) - np.fmin.reduce(V), np.abs(point.values))
+        is_steep = (tiny > STEEPEST * PROBES[0] * size) & ~(traits.is_binary & (len(V) > 2))
+        if is_steep.any() or not tiny.any():
+            longer = np.abs((yield X[1:])[0] - point.values)
+            traits.is_rough = bool((is_steep & (longer < 10 * tiny)).any() or not longer.any())
         return traits.is_rough
 
     def _promising(self) -> Array:

@@ -53,6 +53,8 @@ NOISY = Constants()
 class NoisySearch(Strategy):
     """One serves a whole run, within the true bounds. Further tasks fill spare workers."""
 
+    interrupts = True
+
     def __init__(self, context: Context, x0: Array | None, own_points: bool = True) -> None:
         """Without `own_points` it only draws again at those of the other strategies."""
         self.context = self._context = context

@@ -47,14 +47,14 @@ class FlagSafeguard(Safeguard):
     """One serves a whole run, and hands its planes on from one descent to the next."""
 
     def __init__(self) -> None:
-        self._was_flat: Array | bool = False  # (k,): a difference may cross a flag by chance
+        self._was_flat = np.array(False)  # (k,): a difference may cross a flag by chance
         self._passing: dict[int, Array] = {}  # by row: the last x that passed
         self._planes: dict[bytes, HalfSpaces] = {}  # by box
 
     def after_jacobian(self, state: State, trials: Trials, was_shortened: bool) -> Response:
         yield from ()
         point, jacobian = state.iterate.point, state.jacobian
-        self._was_flat |= ~jacobian.matrix.any(1) & jacobian.verified
+        self._was_flat = self._was_flat | (~jacobian.matrix.any(1) & jacobian.verified)
         flags = state.box.context.traits.is_binary & self._was_flat
         flags[state.bundle.rows] = False  # they are flat where pieces tie
         if not (flags.any() or len(state.flags)):
