@@ -26,6 +26,10 @@ from pymoo_al.core.space import Space
 from pymoo_al.core.traits import Traits
 
 Outcome = TypeVar("Outcome")
+NOISE_NOTE = (
+    "The search met noise or rounding. If the problem gives other values each time for one point, "
+    "use noisy=True."
+)
 
 
 class Point(NamedTuple):
@@ -133,6 +137,12 @@ class Context:
         """The points as the problem may see them: inside the box, and repaired."""
         clip = (space or self.space).clip
         return clip(X) if self.repair is None else clip(self.repair(clip(X)))
+
+    def note_noise(self, is_rough: bool) -> None:
+        """Tiny steps have met it. It is rough if it spoils wider differences too."""
+        self.traits.is_rough |= is_rough
+        if not self.is_noisy:
+            self.notes.append(NOISE_NOTE)
 
     def record(self, values: Array, penalty: float, multipliers: Array, **more: Any) -> None:
         """Add an outer iterate to the trace, with one multiplier for each g and h."""

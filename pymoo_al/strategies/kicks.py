@@ -77,10 +77,11 @@ class Kick(Strategy):
             for _ in range(rng.geometric(OTHER_REGION)):
                 apart = self.geometry.distance(basins, basins[0]) > REGION
                 basins = basins[apart] if apart.any() else basins
-            return self.geometry.from_unit(basins[0])
-        if len(basins) >= MANY_BASINS and rng.random() < RUNNER_UP:
-            return self.geometry.from_unit(basins[min(rng.geometric(RUNNER_UP), len(basins) - 1)])
-        return best.x
+        elif len(basins) >= MANY_BASINS and rng.random() < RUNNER_UP:
+            basins = basins[min(rng.geometric(RUNNER_UP), len(basins) - 1) :]
+        else:
+            return best.x
+        return self.context.admit(self.geometry.from_unit(basins[:1]))[0]
 
     def screen(self, X: Array) -> Search[list[int]]:
         """The rows of the new candidates that work, the best first."""

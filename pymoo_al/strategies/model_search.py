@@ -95,10 +95,13 @@ class ModelSearch(Strategy):
     def _open(self, start: Start) -> Search[None]:
         context, x = self.context, start.x
         towards_centre = np.where(self.geometry.to_unit(x) > 0.5, -1.0, 1.0)
+        if context.batch_size == 1 and not np.isnan((values := (yield x[None])[0])[0]):
+            self._show(start.kind, Point(x, values))
         X = yield from self._test(x, towards_centre * self.rng.uniform(0.5, 1, len(x)))
         V = yield X
         if self._pays is False:
             self._is_busy = False
+            context.unfinished.pop(-1, None)
             yield from self.knowledge.descents.run(start)
         elif not np.isnan(V[:, 0]).all():
             self._pays, first = True, np.isnan(V[:, 0]).argmin()
@@ -154,7 +157,7 @@ class ModelSearch(Strategy):
             self._n_steps + SMOOTH_STEPS * (self._n + 1),
         )
         while descent.radius > LEAST_RADIUS:
-            context.unfinished[-1] = descents.trace_record(kind, Found(descent.point))
+            self._show(kind, descent.point)
             yield from descent.step()
             self._n_steps += 1
             if is_new and archive.has_place(descent.point.x, SAME_BASIN):
@@ -162,7 +165,9 @@ class ModelSearch(Strategy):
             violation, f = context.best_rank
             can_lead = violation > 0 or descent.point.values[0] - OPTIMISM * descent.gain <= f
             if descent.radius < SAME_BASIN and not can_lead:
-                break
+                if context.best is None or not np.array_equal(context.best.x, start.x):
+                    break
+                descent.point, can_lead = start, True  # a narrow well has passed for noise
             if descent.radius < HAND_OVER_RADIUS or self._n_steps > most_steps:
                 if can_lead and not (yield from self._is_rough(descent.point)):
                     yield from self._hand_over(kind, descent)
@@ -177,6 +182,10 @@ class ModelSearch(Strategy):
             ahead = PredictedMinimum(x, values[0], *errors, False, False, False)
             found = found._replace(stalled=False, prediction=ahead)
         yield from descents.record(kind, found)
+
+    def _show(self, kind: str, point: Point) -> None:
+        """For the trace of a run that ends within this descent."""
+        self.context.unfinished[-1] = self.knowledge.descents.trace_record(kind, Found(point))
 
     def _hand_over(self, kind: str, descent: ModelDescent) -> Search[None]:
         context, x, self._descent = self.context, descent.point.x, None
@@ -202,7 +211,8 @@ class ModelSearch(Strategy):
         is_steep = (tiny > STEEPEST * PROBES[0] * size) & ~(traits.is_binary & (len(V) > 2))
         if is_steep.any() or not tiny.any():
             longer = np.abs((yield X[1:])[0] - point.values)
-            traits.is_rough = bool((is_steep & (longer < 10 * tiny)).any() or not longer.any())
+            if (is_steep & (longer < 10 * tiny)).any() or not longer.any():
+                context.note_noise(is_rough=True)
         return traits.is_rough
 
     def _promising(self) -> Array:

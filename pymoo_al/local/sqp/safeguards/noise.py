@@ -21,10 +21,6 @@ class Constants:
 
 
 NOISE_GUARD = Constants()
-NOISE_NOTE = (
-    "The search met noise or rounding. If the problem gives other values each time for one point, "
-    "use noisy=True."
-)
 
 
 class NoiseSafeguard(Safeguard):
@@ -74,9 +70,7 @@ class NoiseSafeguard(Safeguard):
         profile = yield from measure_profile(box, point)
         noise = yield from estimate_noise(box, point, profile)
         if noise or is_erratic(point, profile):  # loud noise drowns the widest differences too
-            box.context.traits.is_rough |= noise is None or noise.step > NOISE_GUARD.rough_step
-            if not box.context.is_noisy:
-                box.context.notes.append(NOISE_NOTE)
+            box.context.note_noise(is_rough=noise is None or noise.step > NOISE_GUARD.rough_step)
         if noise is None:
             return None
         return Action(
