@@ -19,7 +19,6 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
-from pymoo_al.auglag.scheduler import Scheduler
 from tables import print_table
 
 from pymoo_al import PHR, AFSAugLag, AugLag, EMAugLag
@@ -39,17 +38,6 @@ def problems_of(name: str) -> dict[str, Problem]:
         names = [g for g in problems_of("g") if g != "g02"]
         return {g: benchmark_costs.curved(benchmark_cases.named(g)) for g in names}
     return {k: v for k, v in suite(name).items() if k != "g20"}  # no feasible point of g20 is known
-
-
-class NoPopulation(Scheduler):
-    def _population_ratio(self) -> float:
-        return 0.0
-
-
-class StartsOnly(EMAugLag):
-    """For the ablation, which has to reach inside: EM's share goes to more starts."""
-
-    _scheduler = NoPopulation
 
 
 @dataclass
@@ -142,7 +130,6 @@ def _cell(row: dict[str, Any]) -> str:
 def ablation(bench: Bench) -> None:
     variants = {
         "default": EMAugLag(),
-        "more starts in place of EM": StartsOnly(),
         "no local search": EMAugLag(local_search=None),
         "no local search, no multipliers": EMAugLag(
             local_search=None, lagrangian=PHR(damping=1e-99)

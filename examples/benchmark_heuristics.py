@@ -11,11 +11,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny
 
 from benchmark_cases import Case, extra, named, simulators
 from benchmark_costs import curved
+from benchmark_populations import without
 from tables import print_table
 
-from pymoo_al import EMAugLag
 from pymoo_al.compare import compare
-from pymoo_al.local.sqp.back_off import BACK_OFF
 from pymoo_al.local.sqp.bundle import BUNDLE
 from pymoo_al.local.sqp.direction import DIRECTION
 from pymoo_al.local.sqp.entry_models import ENTRIES
@@ -23,7 +22,6 @@ from pymoo_al.local.sqp.feasibility import FEASIBILITY
 from pymoo_al.local.sqp.hessian import HESSIAN
 from pymoo_al.local.sqp.jacobian import JACOBIAN
 from pymoo_al.local.sqp.line_search import LINE_SEARCH
-from pymoo_al.local.sqp.merit import MERIT
 from pymoo_al.local.sqp.predictor import PREDICTOR
 from pymoo_al.local.sqp.recovery import RECOVERY
 from pymoo_al.local.sqp.restoration import RESTORATION
@@ -37,8 +35,6 @@ SWITCHES = {
     "refined step": (LINE_SEARCH, "costly", math.inf),
     "retry beside a failed point": (LINE_SEARCH, "after_lone_failure", LINE_SEARCH.after_failures),
     "second-order predictor": (PREDICTOR, "negligible", math.inf),
-    "back-off": (BACK_OFF, "safety", 0.0),
-    "lagging merit weights": (MERIT, "max_lag", 0.0),
     "self-scaling": (HESSIAN, "scaling_power", 0.0),
     "entry models": (ENTRIES, "max_samples", 1),
     "Broyden's update": (JACOBIAN, "max_drift", -1.0),
@@ -68,7 +64,7 @@ def evaluations(problems: dict[str, Case], seeds: int, budget: int) -> float:
     """The geometric mean over the runs. One that fails counts as three budgets."""
     report = compare(
         problems,
-        {"": EMAugLag()},
+        {"": without("ModelSearch")},
         seeds=range(101, 101 + seeds),
         n_eval=budget,
         stop_at_target=True,

@@ -1,18 +1,18 @@
-"""What EM earns on problems with many basins, against more starts in its place."""
+"""What each strategy earns: the evaluations without it, over those with it."""
 
 import argparse
 import os
-from statistics import median
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from statistics import fmean, geometric_mean
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny
 
 import numpy as np
-from benchmark import FIRST_SEED, StartsOnly
 from benchmark_cases import Case, Values, cone, named, rastrigin
+from pymoo.optimize import minimize
 from tables import print_table
 
 from pymoo_al import EMAugLag
-from pymoo_al.compare import compare
 
 # The 16-turbine farm of the IEA Wind Task 37 case study: metres, m/s and MW.
 ROTOR, RADIUS, CUT_IN, WIND, RATED_POWER = 130.0, 1300.0, 4.0, 9.8, 3.35
@@ -56,47 +56,115 @@ def spread_points(X: np.ndarray) -> Values:
     return -X[:, -1], too_near, X[:, :0]
 
 
-def problems() -> dict[str, tuple[Case, int]]:
-    """Each with its budget. The optima of the two layouts are the best that are known."""
+def two_sines(X: np.ndarray) -> Values:
+    """The mean squared error of a fit, with the amplitude, frequency and phase of each."""
+    t, (a, w, p) = np.linspace(0, 50, 250), X.reshape(-1, 2, 3, 1).transpose(2, 0, 1, 3)
+    errors = (a * np.cos(w * t + p)).sum(1) - 2 * np.cos(0.9 * t + 1) - np.cos(3.3 * t + 2)
+    return (errors**2).mean(1), X[:, :0], X[:, :0]
+
+
+def dispatch() -> Case:
+    """Eight generators meet a demand. Their costs have kinks at whole loads, the best ones."""
+    prices = np.linspace(2.9, 3.3, 8)
+
+    def values(X: np.ndarray) -> Values:
+        costs = prices * X + 0.2 * X**2 + 4 * np.abs(np.sin(np.pi * X))
+        return costs.sum(1), X[:, :0], X.sum(1, keepdims=True) - 11
+
+    whole = np.array([*np.ndindex(*[4] * 8)])
+    return Case(values, [0] * 8, [3.4] * 8, values(whole[whole.sum(1) == 11])[0].min())
+
+
+def cusps(Z: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.abs(Z)).sum(1) ** 2
+
+
+def problems() -> dict[str, tuple[Case, int, float]]:
+    """Each with its budget, and the gap to its optimum that counts as solved. The wind farm's is
+    the best in Baker and others (2019), and the points' is the best that is known."""
     return {
-        "g02": (named("g02"), 100_000),
-        "rotated Rastrigin, 5": (cone(rastrigin, 5, 1.0), 30_000),
-        "rotated Rastrigin, 10": (cone(rastrigin, 10, 1.0), 30_000),
-        "16 wind turbines": (Case(wind_farm, [-RADIUS] * 32, [RADIUS] * 32, -418.92), 30_000),
-        "20 points in a square": (Case(spread_points, [0] * 41, [1] * 41, -0.2866117), 30_000),
+        "two sines": (Case(two_sines, [0] * 6, [4, 6, 2 * np.pi] * 2, 0), 10_000, 1e-3),
+        "dispatch": (dispatch(), 10_000, 0.05),
+        "ripples": (cone(rastrigin, 5, 1.0), 20_000, 1e-3),
+        "cusps": (cone(cusps, 8, 1.0), 20_000, 1e-3),
+        "g02": (named("g02"), 60_000, 1e-3),
+        "wind farm": (Case(wind_farm, [-RADIUS] * 32, [RADIUS] * 32, -418.92), 30_000, 4.19),
+        "20 points": (Case(spread_points, [0] * 41, [1] * 41, -0.2866117), 15_000, 1e-4),
     }
+
+
+def without(*names: str) -> EMAugLag:
+    """The ablation has to reach inside."""
+    kept = [kind for kind in EMAugLag._strategies if kind.__name__ not in names]
+    return type("Ablated", (EMAugLag,), {"_strategies": kept})()
+
+
+VARIANTS = {
+    "models": ["ModelSearch"],
+    "hops and crosses": ["Hop", "Cross"],
+    "scans": ["Scan"],
+    "blocks": ["BlockKick"],
+    "trend": ["Trend"],
+    "axes": ["AxisSearch"],
+    "EM": ["InnerPopulation"],
+    "CMA-ES": ["Covariance"],
+    "both populations": ["InnerPopulation", "Covariance"],
+}
+
+
+class Solved(BaseException):
+    pass
+
+
+def evaluations(job: tuple[str, list[str], int, int | None]) -> float:
+    """Up to the target, or infinite."""
+    name, left_out, seed, limit = job
+    (case, budget, gap), spent = problems()[name], 0
+
+    def watch(X: np.ndarray, out: dict) -> None:
+        nonlocal spent
+        spent += len(X)
+        holds = (out.get("G", 0 * X) <= 0).all(1) & (abs(out.get("H", 0 * X)) <= 1e-4).all(1)
+        if (out["F"].ravel()[holds] <= case.f_opt + gap).any():
+            raise Solved
+
+    case.callback = watch
+    try:
+        minimize(case, without(*left_out), ("n_eval", limit or budget), seed=seed)
+    except Solved:
+        return spent
+    return np.inf
 
 
 def main() -> None:
     cases = problems()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="the wind farm, briefly")
+    parser.add_argument("--quick", action="store_true", help="one problem, briefly")
     parser.add_argument("--only", choices=cases, nargs="+", default=list(cases))
+    parser.add_argument("--without", choices=VARIANTS, nargs="*", default=list(VARIANTS))
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     args = parser.parse_args()
-    seeds = range(args.first_seed, args.first_seed + (1 if args.quick else args.seeds))
-    methods = {
-        "default": EMAugLag(),
-        "more starts in place of EM": StartsOnly(),
-        "EM alone": EMAugLag(local_search=None),
+    names, seeds, limit = (["wind farm"], 1, 200) if args.quick else (args.only, args.seeds, None)
+
+    def cell(name: str, left_out: list[str]) -> str:
+        """The geometric mean, in which a run that fails counts as two budgets."""
+        costs = list(
+            pool.map(evaluations, [(name, left_out, 101 + k, limit) for k in range(seeds)])
+        )
+        mean, solved = (
+            geometric_mean(np.minimum(costs, 2 * cases[name][1])),
+            fmean(np.isfinite(costs)),
+        )
+        return f"{round(mean, -2):,.0f}" + f" ({solved:.0%})" * (solved < 1)
+
+    variants = {
+        "nothing": [],
+        **{label: VARIANTS[label] for label in args.without[: 1 if args.quick else None]},
     }
-
-    def row(name: str, label: str) -> list[object]:
-        case, budget = cases[name][0], 1000 if args.quick else cases[name][1]
-        report = compare(
-            {name: case}, {label: methods[label]},
-            seeds=seeds, n_eval=budget, n_jobs=args.jobs, stop_at_target=True,
-        )  # fmt: skip
-        values = [run["f"] if run["feasible"] else np.inf for run in report.runs]
-        solved = sum(run["success"] for run in report.runs)
-        figures = [f"{f:.5g}" for f in (case.f_opt, min(values), median(values), max(values))]
-        return [name, f"{budget:,}", label, *figures, f"{solved} of {len(seeds)}"]
-
-    header = ["Problem", "Budget", "Method", "f*", "Best", "Median", "Worst", "Solved"]
-    names = ["16 wind turbines"] if args.quick else args.only
-    print_table(header, (row(name, label) for name in names for label in methods))
+    with ProcessPoolExecutor(args.jobs) if args.jobs > 1 else ThreadPoolExecutor(1) as pool:
+        rows = ([label, *(cell(name, v) for name in names)] for label, v in variants.items())
+        print_table(["Without", *names], rows)
 
 
 if __name__ == "__main__":

@@ -8,3 +8,14 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--shift", type=int, default=0, help="shift the searches' random streams")
+
+
+def pytest_configure(config):
+    import shift
+
+    os.environ[shift.VARIABLE] = str(config.getoption("--shift"))
+    shift.apply()

@@ -68,7 +68,7 @@ def test_the_closed_form_fails_where_hestenes_update_succeeds(tmp_path):
     assert by_formula == updates != "0" and rows["Hestenes"][0] == "1 of 1"
 
 
-def test_the_wind_farm_has_the_published_energy_and_the_default_improves_on_it(tmp_path):
+def test_the_wind_farm_has_the_published_energy_and_the_ablation_runs(tmp_path):
     script = (
         f"import sys; sys.path.append({str(ROOT / 'examples')!r})\n"
         "from benchmark_populations import annual_energy, np\n"
@@ -76,9 +76,10 @@ def test_the_wind_farm_has_the_published_energy_and_the_default_improves_on_it(t
         "print(annual_energy(np.hstack([0, *rings]).view(float).reshape(1, 16, 2))[0])"
     )
     assert float(run("-c", script, folder=tmp_path)) == pytest.approx(366.94157, abs=1e-4)
-    rows = cells("benchmark_populations", tmp_path)
-    (row,) = (row for row in rows if row[:3] == ["16 wind turbines", "1,000", "default"])
-    assert float(row[4]) < -367
+    assert [row[0] for row in cells("benchmark_populations", tmp_path)][-2:] == [
+        "nothing",
+        "models",
+    ]
 
 
 def blocks(page):

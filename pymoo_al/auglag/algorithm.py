@@ -53,6 +53,7 @@ class AugLag(Driver):
     """
 
     _shared = ("inner",)
+    _strategies = preset.STRATEGIES
     _paper_loop: Any = None  # a published method's, in place of the portfolio
 
     def __init__(

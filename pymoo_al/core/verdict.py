@@ -31,7 +31,8 @@ def verdict(ledger: Ledger, first_error: str | None) -> list[str]:
 def _estimated(ledger: Ledger, estimate: Estimate) -> str:
     if estimate.is_feasible:
         if not estimate.errors.any():
-            return "X is the best feasible point found, and its repeats gave the same values."
+            whose = "its" if estimate.n_draws > 1 else "all"
+            return f"X is the best feasible point found, and {whose} repeats gave the same values."
         confidence = "X is feasible with 95 % confidence. " * bool(len(estimate.shortfalls))
         if estimate.n_draws == 1:
             return "F is a single draw at X, so its error is unknown."

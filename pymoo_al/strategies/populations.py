@@ -1,8 +1,11 @@
-"""A population under the augmented Lagrangian, with local searches from its leader."""
+"""Populations under the augmented Lagrangian, with local searches from their leaders."""
+
+from functools import partial
 
 import numpy as np
 
 from pymoo_al.core.search import Generation, Search
+from pymoo_al.inner.covariance import CovarianceSolver
 from pymoo_al.inner.guided import GuidedPopulation
 from pymoo_al.portfolio.descents import LEAST_RADIUS, Start
 from pymoo_al.portfolio.knowledge import Knowledge
@@ -18,7 +21,7 @@ FAILED_POINTS = 10_000  # exhaust it if no point has worked, since each run has 
 
 
 class Population(Strategy):
-    """A task is one generation. A population that the user has chosen opens the run."""
+    """A task is one generation. One that the user has chosen opens the run."""
 
     is_sequential = True
 
@@ -39,7 +42,7 @@ class Population(Strategy):
         delay = DELAY * (self.geometry.is_free.sum() + 5)
         return self._generation() if self._is_chosen or self.context.spent > delay else None
 
-    def exhaustion(self) -> float:
+    def exhaustion(self) -> float | None:
         if self.context.best is None:
             return self.context.spent / FAILED_POINTS
         if self._is_waiting or self._quiet_since != self.knowledge.judge.gained_at:
@@ -97,3 +100,34 @@ class Population(Strategy):
             terms = population.terms
             found = found._replace(multipliers=terms.multipliers, penalty=terms.penalty)
         yield from descents.record(start.kind, found)
+
+
+class InnerPopulation(Population):
+    """The inner algorithm: EM, the fish swarm, or any of pymoo's."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        context, inner = knowledge.context, knowledge.inner
+        is_chosen = not (knowledge.descents.is_multistart and inner.is_ours_to_size)
+        x0, solver_for = knowledge.x0 if is_chosen else None, partial(inner.solver, context)
+        population = GuidedPopulation(
+            context, solver_for, knowledge.lagrangian, x0, may_sample=not inner.keeps_structure
+        )
+        super().__init__(knowledge, population, is_chosen)
+
+
+class Covariance(Population):
+    """CMA-ES with restarts of growing size, where the user has left the population to us."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        context = knowledge.context
+        population = GuidedPopulation(
+            context, lambda restarts, _: CovarianceSolver(context, restarts), knowledge.lagrangian
+        )
+        super().__init__(knowledge, population, is_chosen=False)
+        self._applies = knowledge.inner.is_ours_to_size and context.repair is None
+
+    def propose(self) -> Task | None:
+        return super().propose() if self._applies else None
+
+    def exhaustion(self) -> float | None:
+        return super().exhaustion() if self._applies else None

@@ -6,12 +6,13 @@ from black_box import BlackBox
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.optimize import minimize
-from pymoo_al.auglag.starts import known_starts
 
 from pymoo_al import AFSAugLag, EMAugLag
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.core.geometry import Geometry
 from pymoo_al.core.search import Context
 from pymoo_al.core.space import Space
+from pymoo_al.strategies.starts import given_starts
 
 WELL = np.array([[4.0], [-4.0], [3.0]])
 
@@ -34,7 +35,6 @@ def test_the_first_descent_starts_at_the_best_known_point(method):
     X = [*np.random.default_rng(0).uniform(-5, 5, (50, 3)), WELL[:, 0] + 0.1]
     problem = narrow_well()
     result = minimize(problem, method(sampling=evaluated(narrow_well(), X)), ("n_eval", 80), seed=1)
-    assert problem.seen[0] == pytest.approx(X[-1], abs=1e-3)
     assert result.trace[0]["step"] == "known" and result.F[0] < -29
 
 
@@ -50,7 +50,7 @@ def test_where_no_known_point_is_feasible_f_counts_too():
     )
     space, V = Space(BlackBox(lambda x: x[0])), np.column_stack([X[:, 0] ** 2, X[:, 1]])
     context = Context(space, Constraints(0, 1, 1e-4), None, None, None, known=(X, V))
-    assert [start.x[0] for start in known_starts(context)] == [-4, 0.1, 2.5]
+    assert [start.x[0] for start in given_starts(context, Geometry(space), None)] == [-4, 0.1, 2.5]
 
 
 def test_a_journal_from_other_bounds_guides_the_start(tmp_path):

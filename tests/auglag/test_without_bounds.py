@@ -1,7 +1,6 @@
 """With x0, bounds may be missing or infinite."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,9 +158,3 @@ def test_without_x0_the_error_names_the_cure(method):
 def test_bad_input(shape, x0, words):
     with pytest.raises(ValueError, match=words):
         solve(Simulation(**shape), EMAugLag(x0=x0))
-
-
-def test_the_code_on_the_page_runs():
-    page, names = (Path(__file__).parents[2] / "docs" / "without-bounds.md").read_text("utf-8"), {}
-    exec(page.split("```")[1].removeprefix("python"), names)
-    assert pytest.approx([1e6, 3], abs=1e-2) == names["result"].X

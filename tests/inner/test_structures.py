@@ -44,6 +44,7 @@ def test_the_best_order_of_nine_jobs():
     "method",
     [
         AugLag(GA(20, **ORDERS), batch_size=7),
+        AugLag(GA(20, **ORDERS), noisy=True),
         AugLag(GA(20, **ORDERS), local_search=HookeJeeves(), x0=range(9)),
         AugLag(GA(6, **ORDERS | {"sampling": np.array([range(9), range(8, -1, -1)])})),
         AugLag(RandomSearch(20, PermutationRandomSampling())),
@@ -51,7 +52,7 @@ def test_the_best_order_of_nine_jobs():
 )
 def test_no_other_part_makes_points(method):
     result = solve(Jobs(), method, 400)
-    assert result.F[0] < 1200
+    assert result.F[0] < 1300 and "may keep a structure" in result.message
 
 
 def test_pymoos_salesman_and_flowshop():

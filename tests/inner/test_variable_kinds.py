@@ -13,9 +13,9 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.repair import Repair
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.optimize import minimize
-from pymoo_al.noisy.window import unordered
 
 from pymoo_al import AFS, EM, AFSAugLag, AugLag, EMAugLag
+from pymoo_al.core.geometry import Geometry
 from pymoo_al.core.lattice import Lattice
 from pymoo_al.core.space import Space
 from pymoo_al.inner.encoding import Encoding
@@ -146,7 +146,7 @@ def test_x0_tells_apart_options_with_the_same_contents():
 def test_decimals_are_stock_sizes():
     space = Space(Assembly([Decimal(size) for size in ("2.5", "0.8", "1.2")]))
     assert Encoding(space).n_coordinates == 2 and not Lattice(space).labelled.any()
-    assert not unordered(Space(Assembly([Decimal(size) for size in "123"]))).any()
+    assert not Geometry(space).is_label.any()
 
 
 def test_pymoos_sampling_of_mixed_variables():

@@ -3,12 +3,11 @@
 from types import SimpleNamespace
 
 import numpy as np
+from contexts import context_for
 from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
-from pymoo_al.core.feasibility import Constraints
-from pymoo_al.core.search import Context, Point, run_blocking
-from pymoo_al.core.space import Space
+from pymoo_al.core.search import Point, run_blocking
 from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.loop import SQP, Parts
 from pymoo_al.local.sqp.safeguards import default_safeguards
@@ -18,20 +17,8 @@ from pymoo_al.numerics.scaling import UnitBox
 
 def descend(problem, x0, max_iterations=200, **parts):
     """With the default parts, unless others are given."""
-    constraints = Constraints(problem.n_ieq_constr, problem.n_eq_constr, 1e-4)
-
-    def evaluate(X):
-        V = np.column_stack(problem.evaluate(X, return_values_of=["F", "G", "H"]))
-        V[np.isnan(V).any(1)] = np.nan
-        context.spent += len(X)
-        row, rank = constraints.best(V)
-        if rank < context.best_rank:
-            context.best, context.best_rank = Point(X[row], V[row]), rank
-        return V
-
-    rng, x0 = np.random.default_rng(1), np.array(x0, dtype=float)
-    context = Context(Space(problem), constraints, rng, lambda x: None, evaluate)
-    start = Point(x0, evaluate(x0[None])[0])
+    context, x0 = context_for(problem), np.array(x0, dtype=float)
+    start = Point(x0, context.evaluate(x0[None])[0])
     state = WarmStart.cold(context).first_state(UnitBox(context, x0), start, 1.0)
     parts = Parts(default_safeguards(), EntryModels())._replace(**parts)
     sqp = SQP(state, parts, parts.jacobian_model(parts.entry_models), 1e-11, None)
@@ -50,7 +37,7 @@ class Reached(BaseException):
     pass
 
 
-def cost(problem, target, budget, seed, **keywords):
+def cost(problem, target, budget, seed, method=EMAugLag, **keywords):
     """The evaluations up to the first feasible f <= target, or the budget."""
     spent = 0
 
@@ -63,7 +50,7 @@ def cost(problem, target, budget, seed, **keywords):
 
     problem.callback = watch
     try:
-        minimize(problem, EMAugLag(**keywords), ("n_eval", budget), seed=seed)
+        minimize(problem, method(**keywords), ("n_eval", budget), seed=seed)
     except Reached:
         return spent
     finally:

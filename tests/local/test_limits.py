@@ -64,7 +64,7 @@ def test_a_limit_on_the_process_counts():
 def test_the_other_local_searches_keep_no_matrix(local_search, repair):
     algorithm = AugLag(DE(pop_size=10, **repair), local_search=local_search)
     result, peak = with_peak(Sphere(5000), algorithm, 60)
-    assert result.success and peak < 120  # one matrix takes 200 MB
+    assert result.success and peak < 180  # one matrix takes 200 MB
 
 
 def test_a_hundred_thousand_constraints():

@@ -6,6 +6,7 @@ The first line of stdin is the call at which it says "paused" and waits to be ki
 import sys
 from pathlib import Path
 
+import shift
 from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from simulated import Simulation, outcome, solve
 
@@ -15,6 +16,7 @@ BUDGET = 250
 METHODS = {"default": EMAugLag, "cmaes": lambda **keywords: AugLag(CMAES(), **keywords)}
 
 if __name__ == "__main__":
+    shift.apply()
     folder, method, seed = Path(sys.argv[1]), sys.argv[2], sys.argv[3]
     pause_at = int(input())
 

@@ -1,6 +1,5 @@
 """What a noisy run claims, against the true means."""
 
-import re
 import runpy
 import sys
 from pathlib import Path
@@ -9,13 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from noisy_cases import Noisy
-from pymoo_al.noisy.confidence import Judge
-from pymoo_al.noisy.regression import fit
+from noisy_cases import Noisy, disc
 from simulated import solve
 
 from pymoo_al import EMAugLag
+from pymoo_al.core.confidence import Confidence
 from pymoo_al.core.feasibility import Constraints
+from pymoo_al.models.regression import fit
 
 ROOT = Path(__file__).parents[2]
 BENCHMARK = str(ROOT / "examples" / "benchmark_noisy.py")
@@ -131,15 +130,15 @@ def test_without_noise_the_answer_is_exact():
 def test_the_risks_of_all_constraints_add_up():
     """Each of ten constraints passes alone, by 2.2 standard errors."""
     V = np.tile([[1.0], [-1.0]], (50, 11)) - 0.22
-    one = Judge(Constraints(1, 0, 1e-4)).estimate(np.zeros(1), V[:, :2], np.ones(2))
-    ten = Judge(Constraints(10, 0, 1e-4)).estimate(np.zeros(1), V, np.ones(11))
+    one = Confidence(Constraints(1, 0, 1e-4)).estimate(np.zeros(1), V[:, :2], np.ones(2))
+    ten = Confidence(Constraints(10, 0, 1e-4)).estimate(np.zeros(1), V, np.ones(11))
     assert one.is_feasible and not ten.is_feasible
 
 
 def test_trying_again_and_again_does_not_pass_a_point_on_the_limit():
     rng, n_passed = np.random.default_rng(0), 0
     for _ in range(150):
-        judge, draws = Judge(Constraints(1, 0, 1e-4)), rng.normal(size=(15, 20, 2))
+        judge, draws = Confidence(Constraints(1, 0, 1e-4)), rng.normal(size=(15, 20, 2))
         n_passed += any(judge.estimate(np.zeros(1), V, np.ones(2)).is_feasible for V in draws)
     assert n_passed <= 12
 
@@ -167,8 +166,21 @@ def test_the_benchmark_in_quick_mode(monkeypatch, capsys):
     assert "| all | 100% | 100% |" in capsys.readouterr().out
 
 
-def test_the_code_on_the_page_runs():
-    names = {}
-    page = (ROOT / "docs" / "noisy.md").read_text("utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    assert names["result"].success
+@pytest.mark.parametrize("n_eval", [5, 8, 13, 30, 77])
+def test_without_noise_the_best_point_is_never_dropped(n_eval):
+    seen = []
+
+    def rastrigin(X):
+        seen.extend(f := (X**2 + 10 - 10 * np.cos(2 * np.pi * X)).sum(1))
+        return np.column_stack([f, X[:, 0] - 4.87654321])
+
+    result = solve(Noisy(rastrigin, 0.0, n_var=5, xl=-5.0, xu=5.0), EMAugLag(noisy=True), n_eval)
+    assert result.success and result.F[0] == min(seen) == 0
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e160])
+def test_standard_errors_of_any_size(unit):
+    problem = Noisy(lambda X: unit * disc(X), 0.05 * unit)
+    result = solve(problem, EMAugLag(noisy=True), 500)
+    assert result.success and problem.truth(result)[0] / unit < -1.25
+    assert 1e-3 < result.F_se[0] / unit < 0.05 and 1e-3 < result.G_se[0] / unit < 0.05

@@ -68,7 +68,9 @@ def test_earlier_draws_are_free_and_count_once(tmp_path):
 def test_each_repeat_on_a_worker_is_a_draw_of_its_own(kind, tmp_path):
     if kind == "dask":
         client = pytest.importorskip("distributed").Client
-        pool = client(processes=False, n_workers=1, dashboard_address=None)
+        pool = client(
+            host="127.0.0.1", protocol="tcp", processes=False, n_workers=1, dashboard_address=None
+        )
         runner = DaskParallelization(pool)
     else:
         pool = ThreadPool(2) if kind == "threads" else Pool(2)

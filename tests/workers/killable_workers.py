@@ -10,10 +10,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import shift
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
+
+shift.apply()
 
 folder = Path(sys.argv[1])
 multiprocessing.set_start_method(sys.argv[2])

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.sqp.back_off import BackOff
 from pymoo_al.local.sqp.merit import exact_penalty
 from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.restoration import damped_restoration, restoration
@@ -24,6 +23,8 @@ class Constants:
     hidden_curvature: float = 2.0
     least_depth: float = 0.02  # of its length more, where the gradients themselves are rough
     max_depth: float = 0.1  # and by at most this share of its length
+    depth_shares: tuple[float, ...] = (1, 0.3, 0.1)  # are tried in turn,
+    kept: float = 0.5  # until this share of the predicted reduction is left
 
 
 DIRECTION = Constants()
@@ -33,7 +34,6 @@ def find_direction(
     state: State,
     subproblem_for: Callable[[float], QuadraticSubproblem],
     predictor: SecondOrderPredictor,
-    back_off: BackOff,
 ) -> Direction:
     """`subproblem_for` takes a radius."""
     v, subproblem = state.iterate.v, subproblem_for(state.radius)
@@ -57,12 +57,25 @@ def find_direction(
     step, multipliers = solution
     most = DIRECTION.max_multiplier
     multipliers *= most / max(subproblem.largest(multipliers), most)
-    merit, weights = exact_penalty(state, subproblem.norms, multipliers)
+    merit = exact_penalty(state, subproblem.norms, multipliers)
     now = merit(v)
     reduction = now - merit(v + subproblem.change(step))
-    plain = Direction(subproblem, step, multipliers, shift, merit, now, reduction, weights)
+    plain = Direction(
+        subproblem, step, multipliers, shift, merit, now, reduction, is_restoration=False
+    )
     curved = predictor.apply(state, plain)
-    return back_off.apply(state, curved, _depth(state, curved.step))
+    return _kept_inside(state, curved, _depth(state, curved.step))
+
+
+def _kept_inside(state: State, direction: Direction, depth: float) -> Direction:
+    """`depth` off the cuts and the planes, or less where a step beyond them would be lost."""
+    is_fatal = len(state.flags) or state.keeps_inside
+    for share in () if not depth else DIRECTION.depth_shares if is_fatal else (1,):
+        more = share * depth * direction.subproblem.norms * state.keeps_inside
+        moved = direction._replace(shift=state.constraints.within_band(direction.shift + more))
+        if inside := moved.solved_again(state.iterate.v, DIRECTION.kept, share * depth):
+            return inside
+    return direction
 
 
 def _depth(state: State, step: Array) -> float:

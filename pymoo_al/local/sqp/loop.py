@@ -11,7 +11,6 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
 from pymoo_al.local.base import Monitor
 from pymoo_al.local.sqp import recovery, trust_region
-from pymoo_al.local.sqp.back_off import BackOff
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.direction import find_direction
 from pymoo_al.local.sqp.entry_models import EntryModels
@@ -71,7 +70,6 @@ class SQP:
         self._tolerance, self._monitor = tolerance, monitor
         self.trials = Trials(state.box, state.iterate.point)
         self._predictor = SecondOrderPredictor(parts.entry_models)
-        self._back_off = BackOff(len(state.multipliers))
 
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
         state, radius, is_first = self.state, self.state.radius, not self._parts.entry_models
@@ -141,7 +139,7 @@ class SQP:
             QuadraticSubproblem, state, norms, hessian.matrix, self._parts.qp_solver
         )
         try:
-            direction = find_direction(state, for_radius, self._predictor, self._back_off)
+            direction = find_direction(state, for_radius, self._predictor)
         except Breakdown:
             if not hessian.n_updates:
                 raise
@@ -152,8 +150,6 @@ class SQP:
         elif is_ascent(state, direction) and hessian.n_updates:
             self._restart(1.0, "ascent direction")
         else:
-            if direction.merit_weights is not None:
-                state.merit_weights = direction.merit_weights
             return direction
         return None
 
@@ -210,7 +206,6 @@ class SQP:
             jacobian = self.jacobians.update(state, old, weights[1:] != 0)
         yield from self._take_jacobian(jacobian, step_length < LOOP.kink_below)
         J, change = state.jacobian.matrix, new.point.values - old.point.values
-        self._back_off.learn(direction, step, new.v - old.v)
         weights[state.bundle.crossed(step, change, before.matrix, J)] = 0  # a kink is no curvature
         if max_norm(step) > (0 if state.jacobian.given else LOOP.least_secant):
             self._predictor.learn(step, J_change := J - before.matrix)
@@ -290,6 +285,6 @@ class SQP:
         log_event(state, reason)
         state.f_scale = state.first_slope = slope = float(row_norms(state.jacobian.matrix[:1])[0])
         state.radius, state.largest_slope = radius, max(state.largest_slope, slope)
-        state.multipliers = state.merit_weights = np.zeros(len(state.multipliers))
+        state.multipliers = np.zeros(len(state.multipliers))
         B = slope / radius * np.eye(state.box.n) if B is None else B
         self.hessian = self._parts.hessian_model(B)

@@ -79,7 +79,7 @@ def damped_restoration(
     if left < c.newton_like * now:
         return None
     none = np.zeros(len(v) - 1)
-    return Direction(subproblem, step, none, none, distance, now, now - left, None, damping)
+    return Direction(subproblem, step, none, none, distance, now, now - left, damping=damping)
 
 
 def next_damping(direction: Direction, v: Array, is_whole: bool) -> float:

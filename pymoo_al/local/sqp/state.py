@@ -67,7 +67,6 @@ class State:
     iterate: Iterate
     jacobian: Jacobian
     multipliers: Array  # (m,)
-    merit_weights: Array  # (m,)
     bundle: Bundle
     noise: NoiseModel | None
     noise_level: Array  # (1 + m,): the standard deviation of each of `iterate.v`

@@ -157,7 +157,7 @@ class Direction(NamedTuple):
     merit: Callable[[Array], float]  # of one-sided values; NaN at a failed point
     merit_now: float
     predicted_reduction: float
-    merit_weights: Array | None = None  # (m,); None in restoration, which only seeks feasibility
+    is_restoration: bool = True  # it only seeks feasibility
     damping: float = 0.0  # the factor of a damped restoration step
     second_order: Array | float = 0.0  # (1 + m,): each row's expected change beyond its tangent
     bend: Array | float = 0.0  # (n,): the part of the step that answers `second_order`
@@ -165,10 +165,6 @@ class Direction(NamedTuple):
     def shortened(self, share: float) -> Array:
         """On an arc, since the constraints' curvature falls with the square of the step."""
         return share * (self.step - (1 - share) * self.bend)
-
-    @property
-    def is_restoration(self) -> bool:
-        return self.merit_weights is None
 
     @property
     def length(self) -> float:

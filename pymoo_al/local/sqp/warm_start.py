@@ -32,7 +32,6 @@ class WarmStart(NamedTuple):
             iterate,
             Jacobian(np.zeros((k, box.n)), np.zeros(k, dtype=bool)),
             multipliers=np.zeros(len(iterate.v) - 1),
-            merit_weights=np.zeros(len(iterate.v) - 1),
             bundle=Bundle(self.kinked_rows),
             noise=self.noise,
             noise_level=np.zeros(len(iterate.v)),

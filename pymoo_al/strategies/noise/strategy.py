@@ -115,7 +115,7 @@ class NoisySearch(Strategy):
         """Whether there is noise. Until there is, the ledger's best point is the answer."""
         context, best, leader = self._context, self._context.best, self._leader
         x, count = leader.window.centre, NOISY.first_draws
-        if best and (self._checked_at or not self._has_own_points):
+        if best:
             x, count = best.x, NOISY.recheck_draws
             others = self._draws.V[(x != self._draws.X)[:, self.geometry.is_free].all(1)]
             if context.best_rank[0] == 0 and may_be_count(context.constraints, best.values, others):

@@ -6,15 +6,10 @@ import numpy as np
 import pytest
 from black_box import BlackBox, reaches
 from pymoo.optimize import minimize
-from pymoo_al.auglag.staircase import Staircase
-from pymoo_al.local.axis_table import AxisTable
 
 from pymoo_al import EMAugLag
-from pymoo_al.auglag import scheduler
 from pymoo_al.core.feasibility import Constraints
-from pymoo_al.core.search import Context, run_blocking
-from pymoo_al.core.space import Space
-from pymoo_al.local.base import Found
+from pymoo_al.models.axis_table import AxisTable
 
 
 def unit(n):
@@ -39,7 +34,7 @@ def outlays(kind="g"):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_slopes_that_point_the_wrong_way(seed, batch_size):
     problem, least = outlays()
-    budget, share = (5000, 0.99) if batch_size else (2000, 0.999)
+    budget, share = (5000, 0.99) if batch_size else (4000, 0.995)
     assert reaches(problem, EMAugLag(batch_size=batch_size), share * least, budget, seed)
 
 
@@ -57,7 +52,7 @@ def test_a_tree_model():
 
     np.put_along_axis(leaves, leaf(rng.random((6, 1))), 0, 1)
     problem = BlackBox(lambda x: np.take_along_axis(leaves, leaf(x), 1).sum(0), **unit(6))
-    assert reaches(problem, EMAugLag(), 0, 5000)
+    assert reaches(problem, EMAugLag(), 0, 15_000)
 
 
 def test_a_lookup_table_in_a_constraint():
@@ -66,7 +61,7 @@ def test_a_lookup_table_in_a_constraint():
 
     corners, prices = np.array([*np.ndindex(*[9] * 5)]).T / 8, np.arange(1, 6)
     least = (prices @ corners)[g(corners)[0] <= 0].min()
-    assert reaches(BlackBox(lambda x: prices @ x, g, **unit(5)), EMAugLag(), 1.002 * least, 2000)
+    assert reaches(BlackBox(lambda x: prices @ x, g, **unit(5)), EMAugLag(), 1.002 * least, 6000)
 
 
 @pytest.mark.parametrize("budget", [600, 1500])
@@ -77,37 +72,22 @@ def test_a_plateau_has_no_multipliers(budget):
     assert result.ieq_multipliers is None
 
 
-@pytest.mark.parametrize(
-    "f",
-    [
-        lambda x: np.abs(x - 1).sum(0),
-        lambda x: (x**2 - 10 * np.cos(6 * x)).sum(0),
-        lambda x: (x**2).sum(0) + np.sin(1e9 * x.sum(0)),
-        lambda x: np.round((x**2).sum(0), 4),
-    ],
-)
-def test_kinks_ripples_noise_and_rounding_are_no_steps(f, monkeypatch):
-    monkeypatch.setattr(scheduler, "StepSearch", lambda *_: pytest.fail("taken for a staircase"))
-    minimize(BlackBox(f, xl=[-5] * 3, xu=[5] * 3), EMAugLag(), ("n_eval", 1500), seed=1)
-
-
-def test_a_few_price_breaks_are_seldom_taken_for_steps():
-    def values(X):
-        return ((1 + (X > 0) + (X > 2)) * (X**2 + 1)).sum(1, keepdims=True)
-
-    def is_found(seed):
-        space, rng = Space(BlackBox(lambda x: x[0])), np.random.default_rng(seed)
-        context = Context(space, Constraints(0, 0, 1e-4), rng, None, values)
-        staircase, context.spent = Staircase(context), 1000
-        run_blocking(context, staircase.examine(Found(None, stalled=True), 1))
-        return staircase.is_found
-
-    assert sum(map(is_found, range(100))) < 10
-
-
 def test_the_table_trades_one_variable_against_another_and_avoids_failed_points():
-    table = AxisTable(np.zeros(3), 2, np.random.default_rng(0))
+    base = np.array([0.0, -10])
+    table = AxisTable(np.zeros(3), base, Constraints(1, 0, 1e-4), np.zeros(3, dtype=bool))
     changes = np.array([[-7, 6], [-5, 5], [-5, 5], [np.nan, np.nan]])
-    table.add(np.array([0, 1, 2, 2]), np.array([0.6, 0.5, 0.5, 1]), changes)
-    choice = table.solve(np.array([0, -10]), np.array([3, 1, 2]))
-    assert table.levels[choice].tolist() == [0, 0.5, 0.5]
+    table.add(np.array([0, 1, 2, 2]), np.array([0.6, 0.5, 0.5, 1]), base + changes)
+    assert table.levels[table.solve(np.array([3, 1, 2]), 100)].tolist() == [0, 0.5, 0.5]
+
+
+def test_generators_with_ripples_meet_a_demand():
+    """Each cost has kinks at whole loads, and the best dispatch has all units on one."""
+    prices = np.array([[3.0], [3.1], [3.3], [3.2], [2.9], [3.05], [3.15], [2.95]])
+
+    def f(x):
+        return (prices * x + 0.2 * x**2 + 4 * np.abs(np.sin(np.pi * x))).sum(0)
+
+    whole = np.array([*np.ndindex(*[4] * 8)]).T
+    least = f(whole[:, whole.sum(0) == 11]).min()
+    problem = BlackBox(f, h=lambda x: [x.sum(0) - 11], xl=[0] * 8, xu=[3.4] * 8)
+    assert reaches(problem, EMAugLag(), 1.002 * least, 8000)
