@@ -9,7 +9,7 @@ from pymoo_al.core.journal import Journal
 ROUNDING = 1e-9  # of what a constraint changes by, when x changes by its own size
 CLEARLY = 1e-3  # of f
 NEIGHBOURS = 20  # points that show how much that is
-MOST_EXAMINED = 10  # of the candidates, since each is compared with all points
+MOST_EXAMINED = 10  # best candidates, and as many nearest: each is compared with all points
 
 
 def near_miss(journal: Journal, constraints: Constraints, best: Rank) -> int | None:
@@ -22,7 +22,9 @@ def near_miss(journal: Journal, constraints: Constraints, best: Rank) -> int | N
         is_candidate &= V[:, 0] < f - CLEARLY * max(abs(f), CLEARLY * np.median(abs(V[:, 0] - f)))
     candidates = np.flatnonzero(is_candidate)
     X = journal.points(rows.tolist()) if len(candidates) else V
-    for i in candidates[np.argsort(V[candidates, 0])][:MOST_EXAMINED]:
+    by_miss = candidates[np.argsort(excess[candidates].sum(1))][:MOST_EXAMINED]
+    examined = np.union1d(by_miss, candidates[np.argsort(V[candidates, 0])][:MOST_EXAMINED])
+    for i in examined[np.argsort(V[examined, 0])]:
         violated = np.flatnonzero(excess[i])
         if all(excess[i, j] <= ROUNDING * _sensitivity(X, V[:, 1 + j], i) for j in violated):
             return int(rows[i])

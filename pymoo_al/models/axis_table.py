@@ -8,9 +8,11 @@ from pymoo_al.core.feasibility import Constraints
 from pymoo_al.numerics.highs import run_highs
 
 NARROWEST = 2e-4  # share of the box: a gap between two levels that is not split again
+WIDE = 0.02  # over a narrower one, a jump would pass for a slope
 ELASTIC = 1e3  # the price of a violation, with every output in units of its spread
 MOST_OPTIONS = 16  # of one axis, that combinations are made of
-SAME_USE = 1e-3  # of the constraints' spread: of two such combinations only the cheaper is kept
+COARSE_USE = 0.03  # of the constraints' spread: between two options that are no local minima
+SAME_USE = 1e-3  # and within which only the cheaper of two combinations is kept
 
 
 class AxisTable:
@@ -54,12 +56,14 @@ class AxisTable:
 
         Dynamic programming keeps the `width` cheapest partial choices.
         """
-        is_option = self._is_label[self.axes] | np.isin(np.arange(len(self.axes)), incumbent)
-        is_option[self._order[self._is_least]] = True
-        options = np.flatnonzero(is_option & (self._costs < np.inf))
-        options = options[np.argsort(self._costs[options], kind="stable")]
         weights = np.sqrt(np.arange(len(self.base))) * (self._prices != 0) / self._scale
         uses = self.changes @ weights / SAME_USE
+        options = np.argsort(self._costs, kind="stable")[: np.count_nonzero(self._costs < np.inf)]
+        # Beside the local minima, the cheapest of each coarse level of use may fill the knapsack.
+        coarse = (uses[options] * SAME_USE / COARSE_USE).round() * self.n + self.axes[options]
+        is_least = np.isin(options, self._order[self._is_least])
+        others = options[np.sort(np.unique(coarse, return_index=True)[1])]
+        options = np.append(options[is_least], others[~np.isin(others, options[is_least])])
         choices, cost, use = np.empty((1, 0), dtype=int), np.zeros(1), np.zeros(1)
         for axis in range(self.n):
             own = options[self.axes[options] == axis][:MOST_OPTIONS]
@@ -81,13 +85,15 @@ class AxisTable:
         """New (axes, levels): the middles of the gaps that may hold a better entry than `choice`.
 
         At best a gap has the lower of its ends' values in each row, or beside a local minimum
-        falls as far again as to that.
+        falls twice as steeply as its axis does over any wide gap (Piyavskii's bound).
         """
         left, right, rises = self._order[:-1], self._order[1:], np.abs(self._rises)
         axes, widths = self.axes[left], self.levels[right] - self.levels[left]
-        falls = np.nan_to_num(rises, posinf=0) * (self._is_least[:-1] | self._is_least[1:])
+        steepest, is_wide = np.zeros(self.n), (widths > WIDE) & (rises < np.inf)
+        np.maximum.at(steepest, axes[is_wide], (rises / widths)[is_wide])
+        falls = steepest[axes] * widths * (self._is_least[:-1] | self._is_least[1:])
         ends = self.changes[[left, right]] * self._prices
-        hopes = np.fmin(np.fmin.reduce(ends).sum(1), np.fmin.reduce(ends.sum(2)) - falls)
+        hopes = np.fmin(np.fmin.reduce(ends).sum(1), ends.sum(2).mean(0) - falls)
         least = np.full(self.n, np.inf)
         np.minimum.at(least, self.axes, self._costs)
         gap = self.merit(self.values(choice)) - self._reduced(self.base) - least.sum()

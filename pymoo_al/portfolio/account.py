@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from pymoo_al.portfolio.strategy import Strategy
 
+TURN = 6  # usual costs
 BOOST = 6.0  # the factor on the share of a strategy that has made all the recent gains
 LEAST_GAIN = 0.02  # recent gains that add up to this earn half of that
 FADING = 4.0  # a gain's reward falls with this power of the run's length
@@ -19,6 +20,7 @@ class Account:
         self._clocks = dict.fromkeys(strategies, 0.0)
         self._rewards = dict.fromkeys(strategies, 0.0)
         self._shares = dict.fromkeys(strategies, 1.0)
+        self._claims: dict[Strategy, float] = {}
         self._declined: set[Strategy] = set()
         self._spent, self._unclaimed = 1.0, 1.0
 
@@ -31,7 +33,7 @@ class Account:
 
     def queue(self, n_running: Counter[Strategy]) -> list[Strategy]:
         """Those that are due, and then in the order in which one more task of each would end."""
-        self._update_shares()
+        self.update()
         cost = self._usual_cost * self._unclaimed
         return sorted(
             self._strategies,
@@ -40,20 +42,25 @@ class Account:
             ),
         )
 
-    def take_turn(self, strategy: Strategy, declined: Sequence[Strategy]) -> float:
-        """Returns a cost that suits its share. Those that have declined save up no credit."""
+    def take_turn(self, strategy: Strategy, declined: Sequence[Strategy]) -> None:
+        """Those that have declined save up no credit."""
         self._declined = self._declined.union(declined) - {strategy}
         for other in declined:
             self._clocks[other] = max(self._clocks[other], self._clocks[strategy])
-        share = 1.0 if strategy.claim() else self._unclaimed * min(self._shares[strategy], 1)
-        return self._usual_cost * share
 
-    def _update_shares(self) -> None:
+    def turn(self, strategy: Strategy) -> float:
+        """The cost that a turn allows, which is less for a strategy with a small share."""
+        share = (
+            1.0 if strategy in self._claims else self._unclaimed * min(self._shares[strategy], 1)
+        )
+        return TURN * self._usual_cost * share
+
+    def update(self) -> None:
         total = sum(self._rewards.values()) + LEAST_GAIN * self._spent**FADING
         self._shares = shares = {
             s: s.weight() * (1 + BOOST * reward / total) for s, reward in self._rewards.items()
         }
-        claims = {s: claim for s in shares if (claim := s.claim())}
+        self._claims = claims = {s: claim for s in shares if (claim := s.claim())}
         self._unclaimed = 1 - max(claims.values(), default=0.0)
         rest = sum(shares[s] for s in shares if s not in claims and s not in self._declined)
         for strategy, claim in claims.items():

@@ -26,8 +26,7 @@ from pymoo_al.portfolio.stop import settled
 from pymoo_al.portfolio.strategy import Strategy, Task
 
 USUAL_COST = 10  # evaluations of a descent, for each variable and one more
-TURN = 6  # usual costs, after which a task is paused
-TURN_GAIN = 1e-3  # unless it has gained this much in the meantime
+TURN_GAIN = 1e-3  # a task that has gained this much in its turn gets another
 KNOWN_COST = 0.1  # evaluations that a request for known points is charged, for its computing
 MOST_TASKS = 4  # for each worker; they may all be waiting for the same few points
 MOST_IDLE = 200  # tasks in a row without a new point, after which there is taken to be none
@@ -53,7 +52,6 @@ class _Run:
     keys: list[bytes] = field(default_factory=list)
     draws: list[int] = field(default_factory=list)  # which draw of each point it waits for
     n_paid: int = 0
-    turn: float = 0.0  # the cost that a turn allows
     cost: float = 0.0  # in this turn
     gain: float = 0.0  # likewise
 
@@ -115,7 +113,8 @@ class Loop:
                 run = _Run(strategy, task) if (task := strategy.propose()) else None
             if run:
                 declined = [other for other in queue[:place] if not n_running[other]]
-                run.turn, run.cost, run.gain = TURN * account.take_turn(strategy, declined), 0, 0
+                account.take_turn(strategy, declined)
+                run.cost = run.gain = 0.0
                 self._running.insert(
                     0 if is_due and strategy.interrupts else len(self._running), run
                 )
@@ -125,11 +124,13 @@ class Loop:
 
     def _advance(self, run: _Run) -> Generation | None:
         """Up to a request for new points, the end of its turn, or that of a generation."""
-        context, n_draws = self._context, self._context.history.n_draws
+        context, account = self._context, self._portfolio.account
+        n_draws = context.history.n_draws
         while all(n_draws[key] > draw for key, draw in zip(run.keys, run.draws)):
-            if run.cost >= run.turn and run.gain >= TURN_GAIN:
+            is_over = run.cost >= account.turn(run.strategy)
+            if is_over and run.gain >= TURN_GAIN:
                 run.cost = run.gain = 0.0
-            elif run.cost >= run.turn and run.request is not None:
+            elif is_over and run.request is not None:
                 self._running.remove(run)
                 self._paused.append(run)
                 return None
@@ -139,6 +140,8 @@ class Loop:
             except StopIteration:
                 self._running.remove(run)
                 self._portfolio.knowledge.n_idle += not run.n_paid
+                if run.strategy.interrupts:  # what it has found may shorten the others' turns
+                    account.update()
                 return None
             finally:
                 self._charge(run, context.work - work + KNOWN_COST)

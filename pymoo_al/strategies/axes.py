@@ -16,6 +16,7 @@ from pymoo_al.strategies.kicks import DELAY
 
 SEPARABLE_WEIGHT, WEIGHT = 6.0, 0.3  # the first falls with each search
 INTERACTION = 0.05  # of the effects of two halves of the variables: less is nearly separable
+RECENT = 10  # evaluations for each variable, in which plateaus are looked for
 MOST_ENTRIES = 20_000  # variables times outputs, beyond which a table computes too long
 LEVELS = 12, 4  # on each axis, of a table over the box and of one around the best point
 SPLITS, REFINEMENTS = 3, 20  # on each axis at a time, and so many times
@@ -32,14 +33,19 @@ class AxisSearch(Strategy):
         super().__init__(knowledge)
         self._free, self._n_searches = np.flatnonzero(self.geometry.is_free), 0
         self._is_separable: bool | None = None
+        self._has_plateaus = False  # whether most of the latest rows of values were ever repeats
 
     def weight(self) -> float:
         weight = WEIGHT / (1 + self.knowledge.archive.repetition**2)
-        return weight + (self._is_separable is not False) * SEPARABLE_WEIGHT / 4**self._n_searches
+        suits = self._is_separable is not False or self._has_plateaus
+        return weight + suits * (SEPARABLE_WEIGHT / 4**self._n_searches + self._has_plateaus)
 
     def propose(self) -> Task | None:
         """Once descents stall, don't end, or end in many places."""
         context, archive, n = self.context, self.knowledge.archive, len(self._free)
+        if not self._has_plateaus and len(context.history) > RECENT * n:
+            V = context.history.since(len(context.history) - RECENT * n)[1]
+            self._has_plateaus = len({row.tobytes() for row in V}) < np.isfinite(V[:, 0]).sum() / 2
         is_needed = archive.n_stalled or not archive.n_descents or len(archive.basins) > 2
         is_late = context.spent > DELAY * (n + 5) and context.best is not None
         if not (is_needed and is_late and n * context.constraints.n_values < MOST_ENTRIES):
@@ -47,7 +53,7 @@ class AxisSearch(Strategy):
         if self._is_separable is None:
             return self._test()
         is_stuck = 2 * archive.n_stalled >= archive.n_descents or context.traits.is_rough
-        return self._search() if self._is_separable or is_stuck else None
+        return self._search() if self._is_separable or is_stuck or self._has_plateaus else None
 
     def _test(self) -> Search[None]:
         """Whether the effects of two halves of the variables add up, in two random places."""

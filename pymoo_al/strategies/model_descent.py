@@ -19,7 +19,10 @@ MOST_BACK_OFF = 0.1  # and of its length, unless that inequality is noisy
 TOLERANCE = 1e-4  # of the subproblem
 SAME_POINT = 1e-3  # of the radius
 MOST_RADIUS, SHRINK = 0.5, 0.6
-EDGE_SHRINK = 0.9  # after a step beyond the edge of a flag or of a failing region
+SLOW_SHRINK = 0.9  # after a failed step that has taught the models much, as about an edge
+# A step that fails in noise calls for more points, and not yet for a smaller radius:
+WIDE_POINTS = 5  # for each variable, that lie beyond
+NEAR, WIDE = 0.03, 0.15  # this share of the box, and are drawn from at least this one
 GOOD_RATIO = 0.5  # of the actual to the predicted reduction, from which the radius doubles
 FLAT = 1e-2  # of the largest curvature: the least that the SQP inherits
 
@@ -78,36 +81,44 @@ class ModelDescent:
 
     def step(self) -> Search[None]:
         """Move to the best of the points near the centre that have come in, by whomever."""
-        sample, geometry = self._sample, self._geometry
+        geometry, context = self._geometry, self._context
         self.last = step = self.plan(self.radius)
-        n_before, u, model = self._n_seen, step.model.window.u, step.model
-        length = geometry.distance(geometry.to_unit(step.x), u)
-        stretch = model.processes.stretch(np.full(len(model.spread), self.point.values[0]))[0]
-        self.has_seen_noise |= model.processes.nuggets[0] > 0
-        self.gain = abs(step.before - step.expected) * stretch
+        model, u, is_noisy = step.model, step.model.window.u, step.model.processes.nuggets[0] > 0
+        self.has_seen_noise |= is_noisy
+        self.gain = abs(step.before - step.expected) * self._stretch(model)
         if is_new := not self.is_known(step.x, self.radius):
             yield step.x[None]
-        sample.update()
-        self._n_seen = len(sample.X)
-        is_near = model.window.distance(sample.X[n_before:]) <= 2
-        X = np.vstack([step.x, sample.X[n_before:][is_near]])
-        V = np.vstack([self._values_at(step.x), sample.V[n_before:][is_near]])
+        X, V = self._arrivals(step)
         Y = model.warped(np.vstack([self.point.values, V]))
         is_beyond = ((Y[1:] > 0) & (Y[0] < 0))[:, model.is_flag].any(1)
-        merits = np.where(np.isnan(V).any(1) | is_beyond, np.inf, step.merit(Y[1:]))
-        if (reduction := step.before - merits[best := merits.argmin()]) > 0 and (
-            X[best] != self.point.x
-        ).any():
-            self.point, length = (
-                Point(X[best], V[best]),
-                geometry.distance(geometry.to_unit(X[best]), u),
-            )
-            is_good = reduction > GOOD_RATIO * (step.before - step.expected)
+        reductions = step.merit(Y[:1]) - step.merit(Y[1:])
+        best = np.where(np.isnan(V).any(1) | is_beyond, -np.inf, reductions).argmax()
+        is_accepted = reductions[best] > 0 and not (is_beyond[best] or np.isnan(V[best]).any())
+        length = float(geometry.distance(geometry.to_unit(X[best * is_accepted]), u))
+        n_wide = np.count_nonzero(geometry.distance(self._sample.U, u) > NEAR)
+        if is_accepted:
+            is_good = reductions[best] > GOOD_RATIO * (step.before - step.expected)
+            self.point = Point(X[best], V[best])
             self.radius = min(max(self.radius / 2, (1 + is_good) * length), MOST_RADIUS)
-        elif is_beyond[0] and is_new:  # it has learnt where an edge is
-            self.radius = EDGE_SHRINK * self.radius
+        elif is_beyond[0] and is_new:
+            self.radius *= SLOW_SHRINK
+        elif is_noisy and n_wide < WIDE_POINTS * (len(u) + 1):
+            window = Window(geometry, self.point.x, max(self.radius, WIDE))
+            self.radius *= SLOW_SHRINK
+            yield context.admit(window.sample(1, context.rng))
         else:
-            self.radius = SHRINK * float(np.clip(length, self.radius / 5, self.radius))
+            self.radius = SHRINK * min(max(length, self.radius / 5), self.radius)
+
+    def _arrivals(self, step: Step) -> tuple[Array, Array]:
+        """The step's own point, and those near the window that are new since the last step."""
+        (sample := self._sample).update()
+        X, V, self._n_seen = sample.X[self._n_seen :], sample.V[self._n_seen :], len(sample.X)
+        is_near = step.model.window.distance(X) <= 2
+        return np.vstack([step.x, X[is_near]]), np.vstack([self._values_at(step.x), V[is_near]])
+
+    def _stretch(self, model: Surrogate) -> float:
+        """Of f at the centre."""
+        return model.processes.stretch(np.full(len(model.spread), self.point.values[0]))[0]
 
     def _values_at(self, x: Array) -> Array:
         context = self._context
@@ -119,7 +130,7 @@ class ModelDescent:
         """The last model's Hessian of the Lagrangian, (n_var, n_var) in the user's units."""
         if self.last is None:
             return None
-        model, weights, values = self.last.model, self.last.solution.weights, self.point.values
+        model, weights = self.last.model, self.last.solution.weights
         window = model.window
         z, axes = window.coordinates(self.point.x[None])[0], np.eye(len(window.variables))
         H = np.array([weights @ (model.jacobian(z + e) - model.jacobian(z - e)) / 2 for e in axes])
@@ -130,5 +141,4 @@ class ModelDescent:
         H = convexified(H, np.empty((0, n)), FLAT * np.linalg.norm(H, 2))
         full, width = np.eye(len(window.u)), self._context.space.width
         full[np.ix_(window.ordered, window.ordered)] = H
-        stretch = model.processes.stretch(np.full(len(weights), values[0]))[0]
-        return full * stretch / np.outer(width, width)
+        return full * self._stretch(model) / np.outer(width, width)

@@ -160,14 +160,14 @@ class ModelSearch(Strategy):
             self._show(kind, descent.point)
             yield from descent.step()
             self._n_steps += 1
+            if descent.has_seen_noise:
+                yield from self._is_rough(descent.point)
             if is_new and archive.has_place(descent.point.x, SAME_BASIN):
                 break
             violation, f = context.best_rank
             can_lead = violation > 0 or descent.point.values[0] - OPTIMISM * descent.gain <= f
             if descent.radius < SAME_BASIN and not can_lead:
-                if context.best is None or not np.array_equal(context.best.x, start.x):
-                    break
-                descent.point, can_lead = start, True  # a narrow well has passed for noise
+                break
             if descent.radius < HAND_OVER_RADIUS or self._n_steps > most_steps:
                 if can_lead and not (yield from self._is_rough(descent.point)):
                     yield from self._hand_over(kind, descent)

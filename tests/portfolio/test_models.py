@@ -55,7 +55,13 @@ def box(n):
         (BlackBox(lambda x: np.cosh(x).sum(0)), None, 4),
         (BlackBox(lambda x: x.sum(0) + (7 * x[0]) % 1), None, 4),
         (BlackBox(lambda x: np.cosh(x).sum(0), **box(20)), False, 3),
-        (BlackBox(lambda x: meshed(x.sum(0), x), **box(20)), None, 6),
+        (
+            BlackBox(
+                lambda x: x[0], lambda x: [meshed(x.sum(0), x + k) for k in range(4)], **box(20)
+            ),
+            None,
+            6,
+        ),
     ],
     ids=["linear", "quadratic", "curved", "sawtooth", "many variables", "many and rough"],
 )

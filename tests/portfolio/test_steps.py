@@ -52,7 +52,7 @@ def test_a_tree_model():
 
     np.put_along_axis(leaves, leaf(rng.random((6, 1))), 0, 1)
     problem = BlackBox(lambda x: np.take_along_axis(leaves, leaf(x), 1).sum(0), **unit(6))
-    assert reaches(problem, EMAugLag(), 0, 15_000)
+    assert reaches(problem, EMAugLag(), 0.1, 5000)  # of 20 at a typical point
 
 
 def test_a_lookup_table_in_a_constraint():
