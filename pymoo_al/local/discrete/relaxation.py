@@ -25,6 +25,7 @@ from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.hessian import DampedBFGS, damped_bfgs
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian
 from pymoo_al.local.sqp.loop import SQP, Parts
+from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.block_pivoting import solver_by_size
 from pymoo_al.numerics.scaling import UnitBox
@@ -46,6 +47,18 @@ class _LimitedBFGS(DampedBFGS):
         for step, change in self._pairs:
             B = damped_bfgs(B, step, change / scale, may_grow=False)
         self.matrix = scale * B
+
+
+class _RelaxedSQP(SQP):
+    direction: Direction | None = None  # of the line search that is under way
+
+    def refuses(self, values: Array) -> bool:
+        direction, v = self.direction, self.state.one_sided(values)
+        return direction is not None and direction.merit(v) > direction.merit_now
+
+    def _direction(self) -> Direction | None:
+        self.direction = super()._direction()
+        return self.direction
 
 
 class _RelaxedContext(Context):
@@ -78,11 +91,13 @@ class Relaxation:
         state.radius, parts = radius, Parts([], entries, qp_solver=solver_by_size)
         if len(self._relaxed) > max(OPTIONS.most_measured, state.box.n / 2):
             parts = parts._replace(hessian_model=partial(_LimitedBFGS, self._curvatures))
-        sqp = SQP(state, parts, DifferenceJacobian(entries), OPTIONS.exact, self._is_decided)
+        sqp = _RelaxedSQP(
+            state, parts, DifferenceJacobian(entries), OPTIONS.exact, self._is_decided
+        )
         search, V = sqp.run(OPTIONS.most_iterations), None
         try:
             while not self._is_needless:
-                V = yield from self._values(np.asarray(search.send(V)))
+                V = yield from self._values(np.asarray(search.send(V)), sqp)
         except StopIteration:
             self.model = self._iterate_model
             return None if state.n_failures == state.n_iterations - 1 > 0 else self._aim()
@@ -104,7 +119,7 @@ class Relaxation:
         is_short = p.x_error < OPTIONS.settled_step
         return p.is_final or (is_short and self._roundings[key] >= OPTIONS.same_roundings)
 
-    def _values(self, Y: Array) -> Search[Array]:
+    def _values(self, Y: Array, sqp: _RelaxedSQP) -> Search[Array]:
         """Differences keep the iterate's model, so that they are smooth, and free along levels."""
         state, model = self._state, self._iterate_model
         if np.abs(state.box.to_unit(Y) - state.iterate.u).max() <= OPTIONS.short_step:
@@ -118,15 +133,10 @@ class Relaxation:
             model = model.moved_to(point)
             guess = V + model.between(self._relaxed, Y[:, self._columns])
             # A step that will be refused is not worth a measurement, unless that adds cross terms.
-            is_refused = self._merit(guess[0]) > self._merit(state.iterate.point.values)
-            if not is_refused or self.measurement.pairs():
+            if not sqp.refuses(guess[0]) or self.measurement.pairs():
                 model = self.model = yield from self._follow(point, y)
         self._models.update({y.tobytes(): model for y in Y})
         return V + model.between(self._relaxed, Y[:, self._columns])
-
-    def _merit(self, values: Array) -> float:
-        v = self._state.one_sided(values)
-        return float(v[0] + self._state.merit_weights @ np.maximum(v[1:], 0))
 
     def _curvatures(self, learnt: Array) -> Array:
         """The Lagrangian's in the unit box, but such that f's slope alone never leaves the box."""
