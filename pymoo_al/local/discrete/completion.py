@@ -45,7 +45,6 @@ class Completion:
             return known
         if found.prediction and not _is_beaten(found, cutoff):
             found = found._replace(point=reports[0].point)  # the iterate may be just infeasible
-        context.work += found.work
         rank = context.constraints.rank
         if not known or known.prediction or rank(found.point.values) < rank(known.point.values):
             self._known[key] = found
@@ -55,7 +54,6 @@ class Completion:
         """Finish a search that was cut off."""
         search = self.continuous.search(rough.point.x, merit, OPTIONS.polish_radius)
         found = (yield from search) or rough
-        self.context.work += found.work
         self._known[self.lattice.levels(found.point.x).tobytes()] = found
         return found
 

@@ -61,7 +61,7 @@ class Descent:
         return self.context.constraints.rank(self.found.point.values)
 
     def report(self) -> Found:
-        found = self.found._replace(work=0.0)  # `context.work` has it
+        found = self.found
         if self.measurement.is_apart and self.settled:
             return found
         is_stalled = found.stalled or self.rank[0] > 0 or not self.settled
@@ -142,7 +142,6 @@ class Descent:
         """Optimise reals that are apart, as in a problem of their own. False ends the descent."""
         search = self.completion.continuous.search(self.model.point.x, self.merit, radius, monitor)
         self.found = found = (yield from search) or self.found
-        self.context.work += found.work
         self.settled = self._audited = True
         if found.prediction or not self.is_leading():
             return False
