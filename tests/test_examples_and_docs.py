@@ -14,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 OUTPUTS = {
     "benchmark": "| default | 100% | 100% |",
+    "benchmark_costly": "| COBYLA |",
     "benchmark_workers": "| workers=4 | 100% |",
     "compare_handlers": "SLSQP multistart",
     "dask_cluster": "best feasible point",

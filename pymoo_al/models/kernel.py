@@ -81,6 +81,11 @@ class GaussianProcesses:
         self.nuggets[outputs] = NUGGETS[nugget] * (nugget > 0)
         self._groups.append(_Group(has, outputs, vectors, chosen))
 
+    @property
+    def noise(self) -> Array:
+        """(q,): the deviation that the nuggets stand for."""
+        return np.sqrt(self._variance * self.nuggets)
+
     def warp(self, Y: Array) -> Array:
         """Far below the least value it goes on straight."""
         share = (Y - self._low) / self._shift

@@ -23,6 +23,7 @@ SLOW_SHRINK = 0.9  # after a failed step that has taught the models much, as abo
 # A step that fails in noise calls for more points, and not yet for a smaller radius:
 WIDE_POINTS = 5  # for each variable, that lie beyond
 NEAR, WIDE = 0.03, 0.15  # this share of the box, and are drawn from at least this one
+LUCK = 2.0  # deviations of the noise
 GOOD_RATIO = 0.5  # of the actual to the predicted reduction, from which the radius doubles
 FLAT = 1e-2  # of the largest curvature: the least that the SQP inherits
 
@@ -91,7 +92,12 @@ class ModelDescent:
         X, V = self._arrivals(step)
         Y = model.warped(np.vstack([self.point.values, V]))
         is_beyond = ((Y[1:] > 0) & (Y[0] < 0))[:, model.is_flag].any(1)
-        reductions = step.merit(Y[:1]) - step.merit(Y[1:])
+        # What the noise can explain is left to the model, or lucky values would stop the descent.
+        errors = Y - model.at(model.window.coordinates(np.vstack([self.point.x, X])))
+        luck = LUCK * model.processes.noise
+        merits = step.merit(Y - np.clip(errors, -luck, luck))
+        reductions = merits[0] - merits[1:]
+        reductions[0] *= is_new
         best = np.where(np.isnan(V).any(1) | is_beyond, -np.inf, reductions).argmax()
         is_accepted = reductions[best] > 0 and not (is_beyond[best] or np.isnan(V[best]).any())
         length = float(geometry.distance(geometry.to_unit(X[best * is_accepted]), u))
