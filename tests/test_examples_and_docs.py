@@ -77,7 +77,7 @@ def test_the_wind_farm_has_the_published_energy_and_the_ablation_runs(tmp_path):
         "print(annual_energy(np.hstack([0, *rings]).view(float).reshape(1, 16, 2))[0])"
     )
     assert float(run("-c", script, folder=tmp_path)) == pytest.approx(366.94157, abs=1e-4)
-    assert [row[0] for row in cells("benchmark_populations", tmp_path)][-2:] == [
+    assert [row[0] for row in cells("benchmark_populations", tmp_path) if row][-2:] == [
         "nothing",
         "models",
     ]

@@ -30,7 +30,6 @@ class Found(NamedTuple):
     stalled: bool = False  # it could not tell that the point is a feasible minimum
     multipliers: Array | None = None  # (n_ieq + n_eq,)
     penalty: float = 0.0
-    work: float = 0.0  # its own computing, in evaluations of a cheap problem
     prediction: PredictedMinimum | None = None  # at the end, only if the search was cut off
 
 

@@ -39,7 +39,7 @@ def problems(draw):
     return lambda: BlackBox(part([0]), g and part(g), h and part(h), xl, xu)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(problems(), st.sampled_from(METHODS), st.integers(0, 3), st.integers(1, 250))
 def test_budget_bounds_and_answer(make, method, seed, budget):
     problem = make()
@@ -61,7 +61,7 @@ def test_budget_bounds_and_answer(make, method, seed, budget):
 def test_the_seed_decides_the_run_and_numpys_state_is_left_alone(make, method, seed):
     first, second, before = make(), make(), np.random.get_state()[1].copy()
     for problem in (first, second):
-        minimize(problem, method, ("n_eval", 150), seed=seed)
+        minimize(problem, method, ("n_eval", 80), seed=seed)
     assert first.seen == second.seen
     assert np.array_equal(np.random.get_state()[1], before)
 

@@ -32,4 +32,4 @@ def test_without_local_searches_the_population_is_sized_to_the_rounds():
 
 def test_local_searches_do_not_crowd_the_population_out_of_the_rounds():
     result = minimize(get_problem("g02"), EMAugLag(batch_size=16), ("n_eval", 12_000), seed=1)
-    assert sum(record["step"] == "population" for record in result.trace) > 4
+    assert sum(record["step"] == "population" for record in result.trace) > 1

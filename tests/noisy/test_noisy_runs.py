@@ -60,8 +60,8 @@ def test_a_draw_cannot_be_told_more_often_than_it_was_asked_for():
 def test_earlier_draws_are_free_and_count_once(tmp_path):
     solve(Noisy(), EMAugLag(noisy=True, journal=(path := tmp_path / "run.jsonl")), 150)
     method = EMAugLag(noisy=True, sampling=read_journal(path), journal=path)
-    result = solve(problem := Noisy(seed=1), method, 100)
-    assert sum(problem.sizes) == 100 and len(records(path)) == 250 and result.success
+    result = solve(problem := Noisy(seed=1), method, 250)
+    assert sum(problem.sizes) == 250 and len(records(path)) == 400 and result.success
 
 
 @pytest.mark.parametrize("kind", ["threads", "processes", "dask"])

@@ -16,7 +16,6 @@ logger = logging.getLogger("pymoo_al")
 @dataclass(frozen=True)
 class Constants:
     penalty: float = 1e10  # for the trace: a step meets its linearisation, as under a huge penalty
-    work: float = 2.0  # one iteration's computing, in evaluations of a cheap problem
     resolution: float = 1e-7  # of f's scale
     resolution_noise: float = 5.0  # standard deviations
     # The best feasible point stands for the minimum if its f is no further above the iterate's:
@@ -46,11 +45,8 @@ def predicted_minimum(
 
 
 def progress_report(state: State, trials: Trials) -> Found:
-    multipliers, work = (
-        state.constraints.signed(state.multipliers),
-        REPORT.work * state.n_iterations,
-    )
-    return Found(trials.best, True, multipliers, REPORT.penalty, work, state.prediction)
+    multipliers = state.constraints.signed(state.multipliers)
+    return Found(trials.best, True, multipliers, REPORT.penalty, state.prediction)
 
 
 def final_report(state: State, trials: Trials, status: Status) -> Found:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.core.feasibility import WORST, Rank
+from pymoo_al.core.feasibility import WORST, Rank, is_gain
 from pymoo_al.core.search import Context, Point, Search
 from pymoo_al.local.base import Found, Monitor
 from pymoo_al.local.sqp.pinched import misses_by_rounding
@@ -58,7 +58,7 @@ class Descent(NamedTuple):
 
 
 class Watch:
-    """Interrupts a descent that crawls, or that runs into a side which is not the user's bound."""
+    """Interrupts a descent whose steps are tiny, or that runs into a side which is no bound."""
 
     def __init__(self, is_rescaled: bool) -> None:
         self._is_rescaled, self._n_short, self._n_tiny = is_rescaled, 0, 0
@@ -133,7 +133,7 @@ class Rescaling:
     def descend(self, start: Point, half_width: Array, monitor: Monitor | None) -> Search[Descent]:
         """In a box around the start, which moves on and grows when the descent runs into a side."""
         c, context = RESCALING, self._context
-        box, B, work = UnitBox(context, start.x, half_width), None, 0.0
+        box, B = UnitBox(context, start.x, half_width), None
         watch = Watch(is_rescaled=True)
 
         def report(so_far: Found) -> bool:
@@ -145,7 +145,7 @@ class Rescaling:
             # Noise and kinks that were found at another scale may have been its artefacts.
             state = WarmStart.cold(context).first_state(box, start, c.first_radius)
             descent = yield from self._descend(state, report, watch, B)
-            work, start = work + descent.found.work, state.iterate.point
+            start = state.iterate.point
             has_left = descent.is_interrupted and _on_open_side(state).any()
             if watch.ahead is not None or not has_left:
                 break
@@ -156,7 +156,7 @@ class Rescaling:
             B = None
             if np.array_equal(old.movable, box.movable):
                 B = descent.hessian * np.outer(box.width / old.width, box.width / old.width)
-        return descent._replace(found=descent.found._replace(work=work), ahead=watch.ahead)
+        return descent._replace(ahead=watch.ahead)
 
     def after(self, descent: Descent, monitor: Monitor | None) -> Search[Found]:
         """What a descent has found, or a better point that other scales lead to."""
@@ -186,10 +186,14 @@ class Rescaling:
     def _rescale(self, first: Descent, monitor: Monitor | None) -> Search[Found]:
         """Find the scales and descend, for as long as that gains."""
         context, best, last, spent = self._context, first, first, self._context.cost
-        work, in_slivers = first.found.work, False
+        in_slivers = was_in_bounds = False
         for _ in range(RESCALING.max_rounds):
             has_gained = False
             if restart := (yield from self._restart(last, in_slivers)):
+                is_in_bounds = np.isinf(restart[1]).all()
+                if is_in_bounds and was_in_bounds:  # no scale is at fault, only a slow descent
+                    break
+                was_in_bounds = is_in_bounds
                 logger.debug("SQP: the box is rescaled to half-widths of %s", restart[1])
                 descent = yield from self.descend(*restart, monitor)
                 old, new = self._rank(best.found.point), self._rank(descent.found.point)
@@ -197,7 +201,7 @@ class Rescaling:
                 is_under_way = descent.is_interrupted and (
                     new[0] > 0 or _is_gain(new, self._rank(restart[0]))
                 )
-                has_gained, work = _is_gain(new, old) or is_under_way, work + descent.found.work
+                has_gained = _is_gain(new, old) or is_under_way
                 if new <= old:
                     best = descent
                 if has_gained:
@@ -215,7 +219,7 @@ class Rescaling:
             self._wasted += context.cost - spent
         if rank <= self._best_rank:
             self._pending, self._best_rank = None, rank
-        return best.found._replace(work=work)
+        return best.found
 
     def _restart(self, descent: Descent, in_slivers: bool) -> Search[tuple[Point, Array] | None]:
         """A start and the half-widths of its box. None if nothing would differ from the last."""
@@ -252,9 +256,7 @@ class Rescaling:
 
 
 def _is_gain(new: Rank, old: Rank) -> bool:
-    if old[0] > 0:
-        return new[0] < RESCALING.violation_gain * old[0]
-    return new[0] == 0 and new[1] < old[1] - RESCALING.gain * abs(old[1])
+    return is_gain(new, old, RESCALING.gain * abs(old[1]), RESCALING.violation_gain)
 
 
 def _sensitivity(state: State, point: Point, is_iterate: bool = False) -> Sensitivity:
