@@ -25,6 +25,7 @@ class Archive:
 
     def __init__(self, context: Context, geometry: Geometry) -> None:
         self._context, self._geometry = context, geometry
+        self._has_discrete = bool(geometry.is_discrete.any())
         self._U, self._ranks = np.empty((0, context.space.n_var)), np.empty((0, 2))
         self._is_minimum = self._is_repeat = np.empty(0, dtype=bool)
         self.basins: Array = self._U  # (b, n_var): a point of each in the unit box, the best first
@@ -45,10 +46,15 @@ class Archive:
     def repetition(self) -> float:
         """1 once so many descents have ended in so few basins that a new one is unlikely."""
         n_basins = len(self.basins)
-        if self._geometry.is_discrete.any():
+        if self._has_discrete:
             n_basins = min(n_basins, MOST_DISCRETE_BASINS)
         needed = QUIET_BASE + min(self._U.shape[1], QUIET_BASE) + QUIET_PER_BASIN * n_basins
         return self.n_quiet / needed
+
+    @property
+    def promise(self) -> float:
+        """The factor on the weight of more descents, which falls from 1 as they repeat."""
+        return 1 / (1 + (2 * self.repetition) ** 3)
 
     def add(self, found: Found, tolerance: float, is_fresh: bool = False) -> None:
         """Values of f within `tolerance` are equal."""

@@ -9,6 +9,7 @@ repeat
     charge each point to its strategy, and reward the one that has gained
 """
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -172,7 +173,9 @@ class Loop:
     def _jobs(self, free: int) -> list[Job]:
         """The points that the running tasks lack and no worker has."""
         jobs, n_draws = list[Job](), self._context.history.n_draws
-        coming: dict[bytes, int] = Counter(key for key, _, _ in self._in_flight)
+        coming: dict[bytes, int] = {}
+        for key, _, _ in self._in_flight:
+            coming[key] = coming.get(key, 0) + 1
         for run in self._running:
             X = run.request.X if isinstance(run.request, Draws) else run.request
             for row, (key, draw) in enumerate(zip(run.keys, run.draws)):
@@ -185,7 +188,8 @@ class Loop:
 
     def _evaluate(self, jobs: list[Job]) -> Search[None]:
         context, knowledge = self._context, self._portfolio.knowledge
-        for run, count in Counter(run for _, _, run in jobs).items():
+        for run, own in itertools.groupby(jobs, key=lambda job: job[2]):
+            count = len(list(own))
             run.n_paid, knowledge.n_idle = run.n_paid + count, 0
             self._charge(run, count - KNOWN_COST)
         before = context.best_rank

@@ -32,18 +32,20 @@ class AxisSearch(Strategy):
     def __init__(self, knowledge: Knowledge) -> None:
         super().__init__(knowledge)
         self._free, self._n_searches = np.flatnonzero(self.geometry.is_free), 0
+        self._looked_at = 0
         self._is_separable: bool | None = None
         self._has_plateaus = False  # whether most of the latest rows of values were ever repeats
 
     def weight(self) -> float:
-        weight = WEIGHT / (1 + self.knowledge.archive.repetition**2)
         suits = self._is_separable is not False or self._has_plateaus
-        return weight + suits * (SEPARABLE_WEIGHT / 4**self._n_searches + self._has_plateaus)
+        weight = WEIGHT + suits * (SEPARABLE_WEIGHT / 4**self._n_searches + self._has_plateaus)
+        return weight * max(self.knowledge.archive.promise, not self._n_searches)
 
     def propose(self) -> Task | None:
         """Once descents stall, don't end, or end in many places."""
         context, archive, n = self.context, self.knowledge.archive, len(self._free)
-        if not self._has_plateaus and len(context.history) > RECENT * n:
+        if not self._has_plateaus and len(context.history) > self._looked_at + RECENT * n:
+            self._looked_at = len(context.history)
             V = context.history.since(len(context.history) - RECENT * n)[1]
             self._has_plateaus = len({row.tobytes() for row in V}) < np.isfinite(V[:, 0]).sum() / 2
         is_needed = archive.n_stalled or not archive.n_descents or len(archive.basins) > 2

@@ -48,7 +48,7 @@ class Kick(Strategy):
 
     def weight(self) -> float:
         weight = WEIGHT if self.context.best_rank[0] == 0 else INFEASIBLE_WEIGHT
-        return weight / (1 + self.archive.repetition**2)
+        return weight * self.archive.promise
 
     def propose(self) -> Task | None:
         spent, n = self.context.spent, self.geometry.is_free.sum()

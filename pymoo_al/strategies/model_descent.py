@@ -12,6 +12,8 @@ from pymoo_al.local.sqp.hessian import convexified
 from pymoo_al.models.subproblem import Solution, Subproblem
 from pymoo_al.models.surrogate import Sample, Surrogate
 from pymoo_al.models.window import Window
+from pymoo_al.numerics.projection import nearest_step
+from pymoo_al.numerics.qp import Breakdown, Polyhedron
 
 POINTS_PER_VARIABLE, MOST_POINTS = 6, 100  # in one fit, beside ten; it costs their cube
 BACK_OFF = 0.5  # deviations that a step keeps inside each inequality,
@@ -35,6 +37,25 @@ class Step(NamedTuple):
     merit: Callable[[Array], Array]  # of rows of warped outputs
     before: float
     expected: float
+
+
+def _backed_off(model: Surrogate, x: Array, z: Array, shifts: Array) -> Array:
+    """A Newton step in the real variables, to where the shifted models meet the constraints."""
+    window = model.window
+    reals = np.flatnonzero(window.geometry.is_real[window.ordered])
+    values = (model.at(z[None])[0] + shifts)[1:] / model.spread[1:]
+    if not len(reals) or values.max() <= 0:
+        return x
+    slopes, lower = (
+        model.jacobian(z)[1:, reals] / model.spread[1:, None],
+        np.full(len(values), -np.inf),
+    )
+    lower[model.n_ieq : -1] = -values[model.n_ieq : -1]
+    try:
+        step = nearest_step(Polyhedron(slopes, lower, -values, -1 - z[reals], 1 - z[reals]))
+    except Breakdown:
+        return x
+    return window.with_coordinates(x, reals, z[reals] + step)
 
 
 class ModelDescent:
@@ -63,8 +84,7 @@ class ModelDescent:
         )
         margins = np.minimum(BACK_OFF * model.deviations(z)[0], (most + TOLERANCE) * model.spread)
         margins[0] = margins[1 + model.n_ieq : -1] = 0.0
-        if (model.at(z)[0] + shifts + margins > 0)[margins > 0].any():
-            found = Subproblem(model, shifts + margins, found.x, tolerance=TOLERANCE).solve()
+        found = found._replace(x=_backed_off(model, found.x, z[0], shifts + margins))
         penalty = 2 * np.abs(found.weights[1:]) @ model.spread[1:] + 0.1 * model.spread[0]
 
         def merit(Y: Array) -> Array:
@@ -89,7 +109,7 @@ class ModelDescent:
         self.gain = abs(step.before - step.expected) * self._stretch(model)
         if is_new := not self.is_known(step.x, self.radius):
             yield step.x[None]
-        X, V = self._arrivals(step)
+        X, V = self._new_points(step)
         Y = model.warped(np.vstack([self.point.values, V]))
         is_beyond = ((Y[1:] > 0) & (Y[0] < 0))[:, model.is_flag].any(1)
         # What the noise can explain is left to the model, or lucky values would stop the descent.
@@ -115,7 +135,7 @@ class ModelDescent:
         else:
             self.radius = SHRINK * min(max(length, self.radius / 5), self.radius)
 
-    def _arrivals(self, step: Step) -> tuple[Array, Array]:
+    def _new_points(self, step: Step) -> tuple[Array, Array]:
         """The step's own point, and those near the window that are new since the last step."""
         (sample := self._sample).update()
         X, V, self._n_seen = sample.X[self._n_seen :], sample.V[self._n_seen :], len(sample.X)

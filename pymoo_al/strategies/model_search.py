@@ -22,17 +22,19 @@ from pymoo_al.strategies.starts import fresh_start
 WEIGHT = 3.0
 ROUGH_CLAIM = 0.9
 # A step computes for milliseconds, so a run has only so many, and a few more as it grows.
-STEPS, ROUGH_STEPS, STEPS_PER_EVALUATION = 130, 260, 0.005
+ROUGH_STEPS, STEPS_PER_EVALUATION = 260, 0.002
+STEPS = 700  # over n + 2, on a smooth problem, since the computing grows like that
+RETURNS = 2  # so many descents in a row to known minima use up those of a smooth problem
 MOST_SMOOTH_VARIABLES, MOST_VARIABLES = 12, 30  # beyond, models pay only if rough, and not at all
 FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
 HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 1e-4
-SMOOTH_STEPS = 8  # for each variable and one more: a longer descent is in a narrow valley
+SMOOTH_STEPS = 6  # for each variable and one more: a longer descent is in a narrow valley
 OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
 PROBES = 1e-7, 1e-5  # shares of the box; the SQP copes with digits that resolve the second
 STEEPEST = 1e3  # ranges of an output across the box: a steeper slope is a jump
 LINE = np.sqrt([0, 1, 5, 11]) / 10  # shares of the box; even steps could each cross a like jump
 POLYNOMIAL = 1e-9  # of an output's size: rounding in its differences along a line
-CANDIDATES = 400  # random points that a later start is chosen from
+CANDIDATES = 200  # random points that a later start is chosen from
 
 
 class ModelSearch(Strategy):
@@ -44,13 +46,14 @@ class ModelSearch(Strategy):
         self._pays: bool | None = None if self._n <= MOST_VARIABLES else False  # None: not tested
         self._descent: ModelDescent | None = None
         self._is_busy = self._is_probed = self._is_polishing = self._is_handed_back = False
-        self._n_steps = self._n_tasks = 0
+        self._n_steps = self._n_tasks = self._n_returns = 0
         self._in_flight: list[Array] = []
 
     @property
     def _applies(self) -> bool:
         is_rough = self.context.traits.is_rough and self._n <= MOST_VARIABLES
-        steps = (ROUGH_STEPS if is_rough else STEPS) + STEPS_PER_EVALUATION * self.context.spent
+        steps = ROUGH_STEPS if is_rough else STEPS // (self._n + 2) * (self._n_returns < RETURNS)
+        steps += int(STEPS_PER_EVALUATION * self.context.spent)
         has_steps = self._n_steps < steps
         return has_steps and (self._pays is not False or is_rough)
 
@@ -89,7 +92,11 @@ class ModelSearch(Strategy):
         else:
             X, self._n_steps = context.admit(self._promising()[None]), self._n_steps + 1
             if not np.isnan((values := (yield X)[0])[0]):
+                n_basins = len(knowledge.archive.basins)
                 yield from self._descend("model", Point(X[0], values), FIRST_RADIUS)
+                self._n_returns = (self._n_returns + 1) * (
+                    len(knowledge.archive.basins) <= n_basins
+                )
         self._is_busy = False
 
     def _open(self, start: Start) -> Search[None]:

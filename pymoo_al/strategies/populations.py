@@ -12,7 +12,7 @@ from pymoo_al.portfolio.knowledge import Knowledge
 from pymoo_al.portfolio.strategy import Strategy, Task
 
 WEIGHT = 1.5
-DELAY = 100  # evaluations for each variable and five more, which descents have to themselves
+DELAY = 100  # evaluations for each variable and five more, that descents get unless they repeat
 POLISH_AGE = 50  # evaluations for each variable; a younger run's leader is just a fresh start
 POLISH_SHARE = 0.3  # of a run's own evaluations, beyond which only its last leader is polished
 QUIET_RUNS = 3, 8  # with no gain exhaust it: the more, the more basins a run may miss,
@@ -39,8 +39,9 @@ class Population(Strategy):
         return self._is_chosen and not self._population.n_runs
 
     def propose(self) -> Task | None:
-        delay = DELAY * (self.geometry.is_free.sum() + 5)
-        return self._generation() if self._is_chosen or self.context.spent > delay else None
+        is_late = self.context.spent > DELAY * (self.geometry.is_free.sum() + 5)
+        is_late |= self.knowledge.archive.repetition >= 0.5
+        return self._generation() if self._is_chosen or is_late else None
 
     def exhaustion(self) -> float | None:
         if self.context.best is None:

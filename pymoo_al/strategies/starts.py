@@ -52,7 +52,7 @@ class Starts(Strategy):
     _n_fresh = 0
 
     def weight(self) -> float:
-        return 1 / (1 + self.knowledge.archive.repetition**2)
+        return self.knowledge.archive.promise
 
     def is_due(self) -> bool:
         return bool(self.knowledge.given)
