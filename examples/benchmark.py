@@ -112,12 +112,12 @@ def handlers_long(bench: Bench) -> None:
 
 
 def default(bench: Bench) -> None:
-    """Problem by problem, beside the strongest cheap rival."""
+    """Problem by problem, beside the strongest cheap peer."""
     for name in bench.among(*BUDGETS):
         ours = bench.run(name, "default", EMAugLag(), 10, BUDGETS[name])
-        rival = bench.run(name, SLSQP, SLSQP, 5, 10_000)
-        print_summaries(name, [ours, rival])
-        rows = [[a["problem"], _cell(a), _cell(b)] for a, b in zip(ours.rows, rival.rows)]
+        peer = bench.run(name, SLSQP, SLSQP, 5, 10_000)
+        print_summaries(name, [ours, peer])
+        rows = [[a["problem"], _cell(a), _cell(b)] for a, b in zip(ours.rows, peer.rows)]
         print_table([name, "EMAugLag", SLSQP], rows)
 
 

@@ -17,11 +17,11 @@ from tables import print_table
 from pymoo_al.compare import compare
 from pymoo_al.local.sqp.bundle import BUNDLE
 from pymoo_al.local.sqp.direction import DIRECTION
-from pymoo_al.local.sqp.entry_models import ENTRIES
 from pymoo_al.local.sqp.feasibility import FEASIBILITY
 from pymoo_al.local.sqp.hessian import HESSIAN
 from pymoo_al.local.sqp.jacobian import JACOBIAN
 from pymoo_al.local.sqp.line_search import LINE_SEARCH
+from pymoo_al.local.sqp.pattern import PATTERN
 from pymoo_al.local.sqp.predictor import PREDICTOR
 from pymoo_al.local.sqp.recovery import RECOVERY
 from pymoo_al.local.sqp.restoration import RESTORATION
@@ -36,7 +36,7 @@ SWITCHES = {
     "retry beside a failed point": (LINE_SEARCH, "after_lone_failure", LINE_SEARCH.after_failures),
     "second-order predictor": (PREDICTOR, "negligible", math.inf),
     "self-scaling": (HESSIAN, "scaling_power", 0.0),
-    "entry models": (ENTRIES, "max_samples", 1),
+    "Jacobian pattern": (PATTERN, "max_samples", 1),
     "Broyden's update": (JACOBIAN, "max_drift", -1.0),
     "wide subproblem": (DIRECTION, "widest_radius", 0.0),
     "damped restoration": (RESTORATION, "first_damping", 0.0),

@@ -19,7 +19,7 @@ from pymoo.core.termination import Termination
 from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
-from pymoo_al.compare.mixed_rivals import mixed_variable_ga, scipy_evolution
+from pymoo_al.compare.mixed_peers import mixed_variable_ga, scipy_evolution
 from pymoo_al.compare.slsqp import slsqp_multistart
 
 Solver = Callable[[Problem, int, int], Any]  # called with the problem, the seed and the budget

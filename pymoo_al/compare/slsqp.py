@@ -1,4 +1,4 @@
-"""scipy's SLSQP from random starts, set up with the care that makes it a fair rival."""
+"""scipy's SLSQP from random starts, set up with the care that makes it a fair peer."""
 
 import warnings
 

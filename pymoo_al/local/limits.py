@@ -17,7 +17,7 @@ class Constants:
     # The arrays of floats that the SQP's first step holds at once. These are the least that any
     # problem needs, so that no run which could fit is refused.
     square_arrays: int = 5  # (n, n): the Hessian, its scaled copies and its factor
-    jacobian_arrays: int = 6  # (k, n): the Jacobian, its entry models and the QP's rows
+    jacobian_arrays: int = 6  # (k, n): the Jacobian, its pattern and the QP's rows
     float_size: int = 8
     unknown_memory: float = 256e9  # bytes, where the system doesn't say: a large workstation's
 

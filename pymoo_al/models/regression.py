@@ -120,8 +120,8 @@ def fit_separable(Z: Array, Y: Array) -> Polynomials:
     """With all linear terms and squares, and a ridge, since the points are few."""
     d, (left, right) = Z.shape[1], candidates(Z.shape[1])[0]
     A = (terms := Terms(left[: 2 * d + 1], right[: 2 * d + 1])).values(Z)
-    ridge = np.diag(REGRESSION.ridge * A.var(0) + REGRESSION.rounding)
-    return Polynomials(terms, np.linalg.solve(A.T @ A + ridge, A.T @ Y))
+    normal = A.T @ A + np.diag(REGRESSION.ridge * A.var(0))
+    return Polynomials(terms, np.linalg.lstsq(normal, A.T @ Y, rcond=None)[0])
 
 
 def _select(

@@ -53,11 +53,11 @@ def boundary_normal(
     if not normal.any():
         return normal
     axes *= normal[:, None]
-    rivals = np.flatnonzero(normal)
-    while len(rivals):  # the steepest axis, against which the others are best measured
-        main = rivals[np.argmax((normal * outward)[rivals])]
-        if len(rivals := rivals[rivals != main]):
-            rivals = rivals[(yield from is_behind(anchor + axes[rivals] - axes[main]))]
+    others = np.flatnonzero(normal)
+    while len(others):  # the steepest axis, against which the others are best measured
+        main = others[np.argmax((normal * outward)[others])]
+        if len(others := others[others != main]):
+            others = others[(yield from is_behind(anchor + axes[others] - axes[main]))]
     others = np.setdiff1d(np.flatnonzero(normal), main)
     ratios = np.full(len(others), 0.5)
     for halving in range(1, halvings if len(others) else 0):

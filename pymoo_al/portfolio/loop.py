@@ -85,16 +85,17 @@ class Loop:
                 free = (self._size or 1) - len(self._in_flight)
                 jobs = self._jobs(free)
                 is_due = any(s.is_due() for s in portfolio.interrupting)
-                if (len(jobs) < free or is_due) and self._has_room() and self._give_turn():
+                if (len(jobs) < free or is_due) and self._has_room(jobs) and self._give_turn():
                     continue
                 if not (jobs or self._in_flight):
                     return NOTHING_NEW
                 yield from self._evaluate(jobs)
 
-    def _has_room(self) -> bool:
+    def _has_room(self, jobs: list[Job]) -> bool:
         """For another task."""
         context = self._context
-        is_spent = len(context.history.n_draws) >= self._n_points and not context.is_noisy
+        n_taken = len(context.history.n_draws) + len(self._in_flight) + len(jobs)
+        is_spent = n_taken >= self._n_points and not context.is_noisy
         is_crowded = len(self._running) > MOST_TASKS * (self._size or 1)
         return not (is_spent or is_crowded or self._portfolio.knowledge.n_idle > MOST_IDLE)
 

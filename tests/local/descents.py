@@ -8,8 +8,8 @@ from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
 from pymoo_al.core.search import Point, run_blocking
-from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.loop import SQP, Parts
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.safeguards import default_safeguards
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.scaling import UnitBox
@@ -20,8 +20,8 @@ def descend(problem, x0, max_iterations=200, **parts):
     context, x0 = context_for(problem), np.array(x0, dtype=float)
     start = Point(x0, context.evaluate(x0[None])[0])
     state = WarmStart.cold(context).first_state(UnitBox(context, x0), start, 1.0)
-    parts = Parts(default_safeguards(), EntryModels())._replace(**parts)
-    sqp = SQP(state, parts, parts.jacobian_model(parts.entry_models), 1e-11, None)
+    parts = Parts(default_safeguards(), JacobianPattern())._replace(**parts)
+    sqp = SQP(state, parts, parts.jacobian_model(parts.pattern), 1e-11, None)
     with np.errstate(all="ignore"):
         status = run_blocking(context, sqp.run(max_iterations))
     violation, f = context.best_rank

@@ -37,7 +37,7 @@ def total_cost(case, budget, seeds):
 # The problem, the budget, the number of seeds, and the least factor that the heuristic saves.
 # Smaller gains drown in the luck of a few seeds, and are left to the benchmark.
 GAINS = {
-    "entry models": (lambda: named("g19"), 400, 3, 1.2),
+    "Jacobian pattern": (lambda: named("g19"), 400, 3, 1.2),
     "damped restoration": (lambda: network(40), 400, 3, 1.3),
     "probe for a worst-of limit": (lambda: worst_of(10), 500, 5, 1.1),
 }
@@ -86,7 +86,7 @@ def test_a_bent_step_is_shortened_along_its_arc(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["g12", "g07"])
-def test_a_descent_does_not_creep_on_a_wrong_entry_model(name):
+def test_a_descent_does_not_creep_on_a_wrong_pattern(name):
     """In g12 the model is that of another sphere, and in g07 it is just within its tolerance."""
     case = named(name)
     starts = np.random.default_rng(0).uniform(case.xl, case.xu, (20, case.n_var))

@@ -26,7 +26,7 @@ _BLANK = " \t\r\n\f\0\x1a\xa0\ufeff"  # NULs are what a power cut leaves of unsy
 _STORED_CHECK = re.compile(r'"check"\s*:\s*(\d+)')
 _WHOLE_CHECK = re.compile(r'"check"\s*:\s*\d+\s*[},]')
 _HEADER_KEY = re.compile(r'"(format|n_var)"\s*:')
-_BETWEEN_ENTRIES = re.compile(r"[\s,\[\]]*")
+_BETWEEN_PATTERN = re.compile(r"[\s,\[\]]*")
 _BLOCK_START = re.compile(r"(\s*)(?:#|//)?(\s*)\{")
 # Some tools write the float -0.0 as -0.
 _decoder = json.JSONDecoder(parse_int=lambda digits: -0.0 if digits == "-0" else int(digits))
@@ -207,7 +207,7 @@ def _has_several(text: str) -> bool:
 def _split(text: str) -> Iterator[str]:
     """The entries on one line, and then whatever is left that is no JSON."""
     end = 0
-    while (start := _BETWEEN_ENTRIES.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+    while (start := _BETWEEN_PATTERN.match(text, end).end()) < len(text):  # type: ignore[union-attr]
         try:
             end = _decoder.raw_decode(text, start)[1]
         except (ValueError, RecursionError):

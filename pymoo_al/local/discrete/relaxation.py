@@ -21,10 +21,10 @@ from pymoo_al.local.discrete.measurement import Measurement
 from pymoo_al.local.discrete.model import Model
 from pymoo_al.local.discrete.options import OPTIONS
 from pymoo_al.local.discrete.profiles import Curve
-from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.hessian import DampedBFGS, damped_bfgs
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian
 from pymoo_al.local.sqp.loop import SQP, Parts
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.local.sqp.warm_start import WarmStart
 from pymoo_al.numerics.block_pivoting import solver_by_size
@@ -87,7 +87,7 @@ class Relaxation:
 
     def solve(self, radius: float) -> Search[Array | None]:
         """The lattice point nearest to the minimum. None if the model is exact or no step works."""
-        state, entries = self._state, EntryModels()
+        state, entries = self._state, JacobianPattern()
         state.radius, parts = radius, Parts([], entries, qp_solver=solver_by_size)
         if len(self._relaxed) > max(OPTIONS.most_measured, state.box.n / 2):
             parts = parts._replace(hessian_model=partial(_LimitedBFGS, self._curvatures))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Search
-from pymoo_al.local.sqp.entry_models import EntryModels
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.state import Iterate, Jacobian, State
 from pymoo_al.numerics import differences as diff
 from pymoo_al.numerics.scaling import TINY, norm, row_norms
@@ -30,7 +30,7 @@ class Constants:
     on_bound: float = 1e-7  # share of the box
     rank_tolerance: float = 1e-8  # on the singular values of unit normals
     spare_workers: int = 4  # for each variable: with so many, verifying every entry is free
-    many_variables: int = 200  # the entry models' errors add up, so measured slopes come first
+    many_variables: int = 200  # the pattern's errors add up, so measured slopes come first
     max_prefetch: int = 2  # rounds of differences that are risked on a trial point
 
 
@@ -57,14 +57,14 @@ def difference_steps(state: State, x: Array) -> Array:
 
 
 def _can_model(state: State) -> bool:
-    """Entry models and updates need smooth functions and accurate one-sided differences."""
+    """The pattern and updates need smooth functions and accurate one-sided differences."""
     return not (state.noise or state.central) and state.rules.is_smooth
 
 
 class DifferenceJacobian:
-    """Finite differences, less those that entry models or Broyden's update can stand in for."""
+    """Finite differences, less those that the pattern or Broyden's update can stand in for."""
 
-    def __init__(self, models: EntryModels) -> None:
+    def __init__(self, models: JacobianPattern) -> None:
         self._models = models
         self._prefetched: Array | None = None  # (k, n): the entries that `prefetch` left out
         self._n_probes = 0  # of updates, since the last measurement
@@ -196,7 +196,7 @@ class DifferenceJacobian:
 
 
 def _is_refuted(state: State, old: Iterate, active: Array) -> bool:
-    """Whether an active constraint has left the tangent that an entry model gave it at `old`."""
+    """Whether an active constraint has left the tangent that the pattern gave it at `old`."""
     jacobian, step = state.jacobian, state.iterate.u - old.u
     if jacobian.verified or not jacobian.fresh or norm(step) > JACOBIAN.linear_range:
         return False

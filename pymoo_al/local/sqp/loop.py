@@ -13,11 +13,11 @@ from pymoo_al.local.base import Monitor
 from pymoo_al.local.sqp import recovery, trust_region
 from pymoo_al.local.sqp.convergence import CONVERGENCE, assess, is_ascent
 from pymoo_al.local.sqp.direction import find_direction
-from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.feasibility import finish, is_projection_due, keep_feasible_point
 from pymoo_al.local.sqp.hessian import DampedBFGS, HessianModel, active_normals, mean_curvature
 from pymoo_al.local.sqp.jacobian import DifferenceJacobian, JacobianModel
 from pymoo_al.local.sqp.line_search import LineSearchResult, line_search
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.pinched import pinched_pairs
 from pymoo_al.local.sqp.predictor import SecondOrderPredictor
 from pymoo_al.local.sqp.report import log_event, log_iteration, predicted_minimum, progress_report
@@ -36,7 +36,7 @@ class Constants:
     kink_below: float = 0.9  # the step is examined for a kink,
     short_below: float = 0.35  # the safeguards are told,
     measure_below: float = 0.3  # the Jacobian is measured and not updated,
-    verify_below: float = 0.03  # and no entry model is trusted
+    verify_below: float = 0.03  # and no part of the pattern is trusted
     least_secant: float = 1e-7  # over a shorter step, differences change by their own errors
     curvature_scale: float = 1e-3  # of B's diagonal: f's scale where its slope vanishes
     work: float = 2.0  # one iteration's computing, in evaluations of a cheap problem
@@ -46,11 +46,11 @@ LOOP = Constants()
 
 
 class Parts(NamedTuple):
-    """What a descent is built from. All but the safeguards and entry models are made anew."""
+    """What a descent is built from. All but the safeguards and the pattern are made anew."""
 
     safeguards: Sequence[Safeguard]
-    entry_models: EntryModels
-    jacobian_model: Callable[[EntryModels], JacobianModel] = DifferenceJacobian
+    pattern: JacobianPattern
+    jacobian_model: Callable[[JacobianPattern], JacobianModel] = DifferenceJacobian
     hessian_model: Callable[[Array], HessianModel] = DampedBFGS
     qp_solver: SolverFactory = ActiveSetSolver
 
@@ -69,10 +69,10 @@ class SQP:
         self.state, self._parts, self.jacobians = state, parts, jacobians
         self._tolerance, self._monitor = tolerance, monitor
         self.trials = Trials(state.box, state.iterate.point)
-        self._predictor = SecondOrderPredictor(parts.entry_models)
+        self._predictor = SecondOrderPredictor(parts.pattern)
 
     def run(self, max_iterations: int, first_hessian: Array | None = None) -> Search[Status]:
-        state, radius, is_first = self.state, self.state.radius, not self._parts.entry_models
+        state, radius, is_first = self.state, self.state.radius, not self._parts.pattern
         state.first_f = state.iterate.v[0]
         self._move_to(state.iterate.point)
         yield from self._measure()
@@ -134,7 +134,7 @@ class SQP:
         state.f_scale = max(norms[0] * J[0].any(), LOOP.curvature_scale * curvature, TINY)
         if state.jacobian.quadratic[weights != 0].all():
             normals = active_normals(J, norms, weights, state.iterate.u)
-            hessian.offer_exact(self._parts.entry_models.hessian(weights), normals, state.f_scale)
+            hessian.offer_exact(self._parts.pattern.hessian(weights), normals, state.f_scale)
         for_radius = partial(
             QuadraticSubproblem, state, norms, hessian.matrix, self._parts.qp_solver
         )

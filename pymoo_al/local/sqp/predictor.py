@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymoo_al.core.arrays import Array
-from pymoo_al.local.sqp.entry_models import EntryModels
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.state import State
 from pymoo_al.local.sqp.subproblem import Direction
 from pymoo_al.numerics.scaling import max_norm, norm
@@ -22,7 +22,7 @@ PREDICTOR = Constants()
 
 
 class SecondOrderPredictor:
-    def __init__(self, models: EntryModels) -> None:
+    def __init__(self, models: JacobianPattern) -> None:
         self._models = models
         self._secants: list[tuple[Array, Array]] = []  # unit steps, and J's change along each
 
@@ -31,7 +31,7 @@ class SecondOrderPredictor:
         self._secants = [*self._secants, (step / length, J_change / length)][-PREDICTOR.memory :]
 
     def apply(self, state: State, direction: Direction) -> Direction:
-        """With the second-order terms that the entry models, or the last steps, foretell."""
+        """With the second-order terms that the pattern, or the last steps, foretell."""
         if not (self._secants and direction.multipliers.any() and state.rules.is_smooth):
             return direction
         terms, rest = np.zeros(state.constraints.n_values), direction.step

@@ -8,9 +8,9 @@ from pymoo_al.core.arrays import Array
 from pymoo_al.core.multipliers import holds_at
 from pymoo_al.core.search import Context, Merit, Point, Search
 from pymoo_al.local.base import Found, LocalSearch, Monitor, Searcher
-from pymoo_al.local.sqp.entry_models import EntryModels
 from pymoo_al.local.sqp.jacobian import JacobianModel
 from pymoo_al.local.sqp.loop import SQP, Parts
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.report import final_report
 from pymoo_al.local.sqp.rescaling import Descent, Rescaling, Watch
 from pymoo_al.local.sqp.safeguards import default_safeguards
@@ -40,7 +40,7 @@ class SQPSearcher(Searcher):
         super().__init__(settings, context)
         self._tolerance, self._max_iterations = tolerance, max_iterations
         self._warm = WarmStart.cold(context)
-        self.parts = Parts(default_safeguards(), EntryModels(), qp_solver=solver_by_size)
+        self.parts = Parts(default_safeguards(), JacobianPattern(), qp_solver=solver_by_size)
         self._held, self._has_gradients = b"", False
         self._best_hessian: Array | None = None
         self._rescaling = Rescaling(context, self._descend_afresh)
@@ -67,10 +67,10 @@ class SQPSearcher(Searcher):
         """Only a `Found` if no variable can move, and None if x fails."""
         box = UnitBox(self.context, x)
         held = box.movable.tobytes() + np.delete(x, box.movable).tobytes()
-        if held != self._held:  # the entry models hold for one value of the discrete variables
-            self.parts, self._held = self.parts._replace(entry_models=EntryModels()), held
+        if held != self._held:  # the pattern holds for one value of the discrete variables
+            self.parts, self._held = self.parts._replace(pattern=JacobianPattern()), held
         parts = self.parts
-        jacobians = parts.jacobian_model(parts.entry_models)
+        jacobians = parts.jacobian_model(parts.pattern)
         if box.n and self.context.batch_size > 1 and not self._has_gradients:
             unknown = Point(x, np.zeros(self.context.constraints.n_values))
             yield from jacobians.prefetch(self._warm.first_state(box, unknown, 1), box.to_unit(x))
@@ -99,10 +99,8 @@ class SQPSearcher(Searcher):
     def _descend_afresh(
         self, state: State, monitor: Monitor | None, watch: Watch, B: Array | None
     ) -> Search[Descent]:
-        parts = self.parts._replace(safeguards=default_safeguards(), entry_models=EntryModels())
-        return self._descend(
-            state, parts, parts.jacobian_model(parts.entry_models), monitor, watch, B
-        )
+        parts = self.parts._replace(safeguards=default_safeguards(), pattern=JacobianPattern())
+        return self._descend(state, parts, parts.jacobian_model(parts.pattern), monitor, watch, B)
 
     def _descend(
         self,

@@ -40,16 +40,16 @@ class Iterate(NamedTuple):
 
 class Jacobian(NamedTuple):
     matrix: Array  # (k, n), in the unit box
-    quadratic: Array  # (k,): the rows whose entry models have predicted their values here
-    fresh: bool = True  # every entry was measured here, or comes from an entry model
-    verified: bool = True  # and no entry model was used that the values here don't confirm
+    quadratic: Array  # (k,): the rows whose pattern has predicted their values here
+    fresh: bool = True  # every entry was measured here, or comes from the pattern
+    verified: bool = True  # and no part of the pattern was used that the values here don't confirm
     given: bool = False  # by the problem
 
 
 class StepRules(NamedTuple):
     """All that differs between smooth functions and those with kinks."""
 
-    is_smooth: bool  # entry models hold beyond one piece
+    is_smooth: bool  # the pattern holds beyond one piece
     iteration_factor: int  # on the limit: each piece takes steps of its own
     radius_factor: float  # the radius after a step, over that step's length
     proximal_weight: float  # added curvature: cuts alone would send each step to a corner
@@ -93,7 +93,7 @@ class State:
     checked_at: int = 0
     n_iterations: int = 0
     n_failures: int = 0  # line searches in a row
-    n_model_failures: int = 0  # line searches in a row, of those that relied on entry models
+    n_model_failures: int = 0  # line searches in a row, of those that relied on the pattern
     n_short_steps: int = 0
     n_slow_steps: int = 0  # of restoration, in a row
 

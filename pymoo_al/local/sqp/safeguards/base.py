@@ -18,7 +18,7 @@ class Action(NamedTuple):
     reason: str = ""  # for the log; routine bookkeeping has none
     status: Status | None = None  # ends the descent
     passes_on: bool = False  # the event also goes to the next safeguard
-    remeasure: bool = False  # the Jacobian, with no entry model if `verify`
+    remeasure: bool = False  # the Jacobian, without the pattern if `verify`
     verify: bool = False
     restart: bool = False  # the Hessian model and the multipliers, for the new radius
     point: Point | None = None  # the iterate moves there

@@ -78,7 +78,7 @@ class KinkSafeguard(Safeguard):
         new = _linearisation(state, state.iterate.point, J.matrix)
         if was_shortened:
             bundle = bundle._replace(rows=(yield from _kinked_rows(state, trials, new)))
-            if len(bundle.rows) and state.rules.is_smooth:  # entry models hold on one piece only
+            if len(bundle.rows) and state.rules.is_smooth:  # the pattern holds on one piece only
                 return Action("kink", bundle=bundle, remeasure=True, verify=True)
         return Action(bundle=bundle.with_linearisation(new, J.verified))
 

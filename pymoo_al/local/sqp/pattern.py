@@ -27,10 +27,10 @@ class Constants:
     max_colourings: int = 100  # that are cached
 
 
-ENTRIES = Constants()
+PATTERN = Constants()
 
 
-class EntryModels:
+class JacobianPattern:
     _refuted: Array  # like the models, it exists from the first sample on
     _rate: Array
 
@@ -45,15 +45,15 @@ class EntryModels:
     def learn(self, u: Array, values: Array, J: Array, steps: Array, verified: bool) -> None:
         """Take a Jacobian. A verified one owes nothing to the models, and so can refute them."""
         error = (
-            ENTRIES.tolerance * np.abs(J).max(1, keepdims=True)
-            + ENTRIES.rounding * (np.abs(values)[:, None] + np.abs(J).sum(1, keepdims=True)) / steps
+            PATTERN.tolerance * np.abs(J).max(1, keepdims=True)
+            + PATTERN.rounding * (np.abs(values)[:, None] + np.abs(J).sum(1, keepdims=True)) / steps
         )
         error = np.where(J == 0, 0.0, error)
         if self._samples:
-            limit = ENTRIES.refutation * (error + self._error)
+            limit = PATTERN.refutation * (error + self._error)
             wrong = self._confirmed & (np.abs(self.predict(u) - J) > limit)
-            is_new = len(self._samples) < ENTRIES.max_samples and all(
-                np.sqrt(np.mean((u - sample[0]) ** 2)) > ENTRIES.least_distance
+            is_new = len(self._samples) < PATTERN.max_samples and all(
+                np.sqrt(np.mean((u - sample[0]) ** 2)) > PATTERN.least_distance
                 for sample in self._samples
             )
             # A zero that did not stay one is the mark of pieces, each with zeros of its own.
@@ -74,12 +74,12 @@ class EntryModels:
         self._parent = np.tile(np.arange(U.shape[1]), (Js.shape[1], 1))
         self._rate = np.zeros(Js.shape[1:])
         self._confirmed = constant if len(moves) else Js[0] == 0
-        lengths = np.maximum((moves**2).sum(0), ENTRIES.least_square)
-        may_search = np.cumsum((~constant).sum(1) ** 2) <= ENTRIES.max_pairs
+        lengths = np.maximum((moves**2).sum(0), PATTERN.least_square)
+        may_search = np.cumsum((~constant).sum(1) ** 2) <= PATTERN.max_pairs
         for row in np.flatnonzero(~constant.all(1)):
             (columns,) = np.nonzero(~constant[row])
             change, parent = changes[:, row, columns], columns
-            if len(moves) > 1 and may_search[row] and len(columns) <= ENTRIES.max_parents:
+            if len(moves) > 1 and may_search[row] and len(columns) <= PATTERN.max_parents:
                 # Second derivatives are symmetric, so the parent varies too.
                 fit = (moves[:, columns].T @ change) ** 2 / lengths[columns, None]
                 parent = columns[fit.argmax(0)]
@@ -88,7 +88,7 @@ class EntryModels:
             if len(moves) > 1:
                 misfit = np.abs(change - rate * moves[:, parent]).max(0)
                 limit = np.minimum(
-                    self._error[row, columns], ENTRIES.line_tolerance * np.abs(change).max(0)
+                    self._error[row, columns], PATTERN.line_tolerance * np.abs(change).max(0)
                 )
                 self._confirmed[row, columns] = misfit <= limit
         self._confirmed &= ~self._refuted
@@ -102,7 +102,7 @@ class EntryModels:
         origin, first, J, _ = self._samples[0]
         move = u - origin
         misfit = np.abs(values - first - 0.5 * (J + self.predict(u)) @ move)
-        quadratic = misfit <= self._error @ np.abs(move) + ENTRIES.rounding * np.abs(values)
+        quadratic = misfit <= self._error @ np.abs(move) + PATTERN.rounding * np.abs(values)
         quadratic &= ~self._refuted.any(1)
         # A row that claims to be known in full, and misses the value, has another model here.
         broken = ~quadratic & self._confirmed.all(1)
@@ -124,7 +124,7 @@ class EntryModels:
         """Columns that share no unknown row, and so one evaluation (Curtis, Powell and Reid)."""
         key = np.packbits(unknown).tobytes()
         if key not in self._groups:
-            if len(self._groups) > ENTRIES.max_colourings:
+            if len(self._groups) > PATTERN.max_colourings:
                 self._groups.clear()
             self._groups[key] = _colour(unknown)
         return self._groups[key]
