@@ -113,7 +113,7 @@ class Descent:
                 continue
             self.found = self.found._replace(point=trial.point) if is_apart else trial
             self.settled |= not is_apart
-            if measurement.is_linked and not self._is_rounded:
+            if measurement.is_linked and not (self._is_rounded or is_first):  # reals gained that
                 yield from self._extend(weights)
             if monitor:
                 monitor(self.found)
