@@ -60,6 +60,7 @@ def _backed_off(model: Surrogate, x: Array, z: Array, shifts: Array) -> Array:
 
 class ModelDescent:
     last: Step | None = None
+    n_beyond = 0  # steps that have gone beyond the edge of a flag or a failing region
     has_seen_noise = False  # in f, at any radius
 
     def __init__(self, sample: Sample, geometry: Geometry, start: Point, radius: float) -> None:
@@ -128,6 +129,7 @@ class ModelDescent:
             self.radius = min(max(self.radius / 2, (1 + is_good) * length), MOST_RADIUS)
         elif is_beyond[0] and is_new:
             self.radius *= SLOW_SHRINK
+            self.n_beyond += 1
         elif is_noisy and n_wide < WIDE_POINTS * (len(u) + 1):
             window = Window(geometry, self.point.x, max(self.radius, WIDE))
             self.radius *= SLOW_SHRINK
@@ -154,7 +156,7 @@ class ModelDescent:
 
     def curvature(self) -> Array | None:
         """The last model's Hessian of the Lagrangian, (n_var, n_var) in the user's units."""
-        if self.last is None:
+        if self.last is None or self.n_beyond:  # a flag's model has a curvature of its own
             return None
         model, weights = self.last.model, self.last.solution.weights
         window = model.window

@@ -29,6 +29,7 @@ MOST_SMOOTH_VARIABLES, MOST_VARIABLES = 12, 30  # beyond, models pay only if rou
 FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
 HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 1e-4
 SMOOTH_STEPS = 6  # for each variable and one more: a longer descent is in a narrow valley
+MOST_BEYOND = 8  # steps beyond an edge, after which the SQP's planes locate it sooner
 OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
 PROBES = 1e-7, 1e-5  # shares of the box; the SQP copes with digits that resolve the second
 STEEPEST = 1e3  # ranges of an output across the box: a steeper slope is a jump
@@ -175,7 +176,11 @@ class ModelSearch(Strategy):
             can_lead = violation > 0 or descent.point.values[0] - OPTIMISM * descent.gain <= f
             if descent.radius < SAME_BASIN and not can_lead:
                 break
-            if descent.radius < HAND_OVER_RADIUS or self._n_steps > most_steps:
+            if (
+                descent.radius < HAND_OVER_RADIUS
+                or self._n_steps > most_steps
+                or descent.n_beyond > MOST_BEYOND
+            ):
                 if can_lead and not (yield from self._is_rough(descent.point)):
                     yield from self._hand_over(kind, descent)
                     return

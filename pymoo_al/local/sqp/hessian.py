@@ -15,6 +15,7 @@ class Constants:
     growing_updates: int = (
         3  # later it is only scaled down (Al-Baali): BFGS mends too little quickly
     )
+    many_active: float = 0.3  # of n, unless so many multipliers are still raising the curvature
     damping: float = 0.2  # Powell's: the least curvature accepted, over the expected one
     jitter: float = 1e-12  # on the diagonal, so that rounding can't cost the definiteness
     # Flat directions of an exact Hessian get less curvature with each step, down to a limit, so
@@ -34,7 +35,7 @@ class HessianModel(Protocol):
     matrix: Array
     n_updates: int
 
-    def update(self, step: Array, change: Array) -> None:
+    def update(self, step: Array, change: Array, n_active: int = 0) -> None:
         """`change` (n,) is that of the Lagrangian's gradient over the step (n,)."""
 
     def offer_exact(self, H: Array, normals: Array, f_scale: float) -> None:
@@ -45,9 +46,10 @@ class DampedBFGS:
     def __init__(self, matrix: Array) -> None:
         self.matrix, self.n_updates = matrix, 0
 
-    def update(self, step: Array, change: Array) -> None:
+    def update(self, step: Array, change: Array, n_active: int = 0) -> None:
         scale = mean_curvature(self.matrix)  # keeps products finite for values near 1e300
         B, may_grow = self.matrix / scale, self.n_updates < HESSIAN.growing_updates
+        may_grow |= n_active >= HESSIAN.many_active * len(step)
         self.matrix = scale * damped_bfgs(B, step, change / scale, may_grow)
         self.n_updates += 1
 

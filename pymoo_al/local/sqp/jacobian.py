@@ -24,8 +24,8 @@ class Constants:
     noisy_central_factor: float = 3.0
     max_probes: float = 2.0  # measurements' worth: stale multipliers hold a wrong active set
     free_probes: int = 100  # a small problem's updates never cost enough for that to matter
-    few_tangents: int = 4  # BFGS needs exact slopes among more, so each adds to an update's price:
-    tangent_price: float = 0.1
+    short_steps: int = 3  # after so many, BFGS needs exact slopes, and an update must save more:
+    tangent_price: float = 2.0
     least_unknown: float = 1e-3  # of a step's square, that Broyden's update is spread over
     on_bound: float = 1e-7  # share of the box
     rank_tolerance: float = 1e-8  # on the singular values of unit normals
@@ -163,8 +163,9 @@ class DifferenceJacobian:
         tangents = _tangents(np.concatenate([J[1:][active], planes]), free)
         self._n_probes += len(tangents)
         most_probes = max(JACOBIAN.max_probes * full_cost, JACOBIAN.free_probes)
-        count = len(tangents)
-        price = count * (1 + JACOBIAN.tangent_price * count * (count > JACOBIAN.few_tangents))
+        price = len(tangents) * (
+            JACOBIAN.tangent_price if state.n_short_steps >= JACOBIAN.short_steps else 1
+        )
         if full_cost <= price or self._n_probes > most_probes:
             return (yield from self.measure(state))
         if len(tangents):

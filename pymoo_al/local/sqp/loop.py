@@ -209,7 +209,7 @@ class SQP:
         weights[state.bundle.crossed(step, change, before.matrix, J)] = 0  # a kink is no curvature
         if max_norm(step) > (0 if state.jacobian.given else LOOP.least_secant):
             self._predictor.learn(step, J_change := J - before.matrix)
-            self.hessian.update(step, weights @ J_change)
+            self.hessian.update(step, weights @ J_change, int(np.count_nonzero(weights[1:])))
 
     def _fail(self, direction: Direction, search: LineSearchResult) -> Search[Status | None]:
         state = self.state
