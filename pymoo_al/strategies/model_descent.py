@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.geometry import Geometry
@@ -37,6 +38,14 @@ class Step(NamedTuple):
     merit: Callable[[Array], Array]  # of rows of warped outputs
     before: float
     expected: float
+
+
+def _clearance(model: Surrogate, values: Array) -> Array:
+    """(q,): how far inside the noisy inequalities a point meets them all every other time."""
+    noise = np.where(model.is_flag, 0.0, model.processes.noise)
+    noise[0] = noise[1 + model.n_ieq :] = 0.0
+    n_near = np.count_nonzero((noise > 0) & (values > -2 * LUCK * noise))
+    return noise * ndtri(0.5 ** (1 / max(n_near, 1)))
 
 
 def _backed_off(model: Surrogate, x: Array, z: Array, shifts: Array) -> Array:
@@ -78,18 +87,23 @@ class ModelDescent:
         model = Surrogate(sample, sample.nearest(window, count), window)
         at_centre, is_noisy = model.at(model.z[None])[0], model.processes.nuggets > 0
         shifts = np.where(is_noisy, 0.0, model.warped(values[None])[0] - at_centre)
-        found = Subproblem(model, shifts, x, tolerance=TOLERANCE).solve(self._context.rng, False)
+        clearance = _clearance(model, at_centre)
+        found = Subproblem(model, shifts + clearance, x, tolerance=TOLERANCE).solve(
+            self._context.rng, False
+        )
         z = window.coordinates(found.x[None])
         most = np.where(
             is_noisy | model.is_flag, np.inf, MOST_BACK_OFF * np.abs(z - model.z).max(initial=0)
         )
         margins = np.minimum(BACK_OFF * model.deviations(z)[0], (most + TOLERANCE) * model.spread)
         margins[0] = margins[1 + model.n_ieq : -1] = 0.0
-        found = found._replace(x=_backed_off(model, found.x, z[0], shifts + margins))
+        found = found._replace(
+            x=_backed_off(model, found.x, z[0], shifts + np.maximum(margins, clearance))
+        )
         penalty = 2 * np.abs(found.weights[1:]) @ model.spread[1:] + 0.1 * model.spread[0]
 
         def merit(Y: Array) -> Array:
-            excess = Y[:, 1:].copy()
+            excess = (Y + clearance)[:, 1:]
             excess[:, model.n_ieq : -1] = np.abs(excess[:, model.n_ieq : -1]) - model.slack
             value = Y[:, 0] + penalty * np.maximum(excess / model.spread[1:], 0).max(1)
             return np.where(np.isnan(value), np.inf, value)

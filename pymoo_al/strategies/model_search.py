@@ -19,15 +19,18 @@ from pymoo_al.portfolio.strategy import Strategy, Task
 from pymoo_al.strategies.model_descent import MOST_POINTS, ModelDescent
 from pymoo_al.strategies.starts import fresh_start
 
-WEIGHT = 3.0
-ROUGH_CLAIM = 0.9
+WEIGHT = 6.0
+LONG_POLISH = (
+    20  # evaluations for each variable and one more, after which the SQP has no such weight
+)
+ROUGH_CLAIM = 0.97
 # A step computes for milliseconds, so a run has only so many, and a few more as it grows.
 ROUGH_STEPS, STEPS_PER_EVALUATION = 260, 0.002
 STEPS = 700  # over n + 2, on a smooth problem, since the computing grows like that
 RETURNS = 2  # so many descents in a row to known minima use up those of a smooth problem
 MOST_SMOOTH_VARIABLES, MOST_VARIABLES = 12, 30  # beyond, models pay only if rough, and not at all
 FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
-HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 1e-4
+HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 5e-4
 SMOOTH_STEPS = 6  # for each variable and one more: a longer descent is in a narrow valley
 MOST_BEYOND = 8  # steps beyond an edge, after which the SQP's planes locate it sooner
 OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
@@ -46,8 +49,9 @@ class ModelSearch(Strategy):
         self._sample, self._n = Sample(self.context, self.geometry), self.geometry.is_free.sum()
         self._pays: bool | None = None if self._n <= MOST_VARIABLES else False  # None: not tested
         self._descent: ModelDescent | None = None
-        self._is_busy = self._is_probed = self._is_polishing = self._is_handed_back = False
+        self._is_busy = self._is_probed = self._is_handed_back = False
         self._n_steps = self._n_tasks = self._n_returns = 0
+        self._polish_until = np.inf
         self._in_flight: list[Array] = []
 
     @property
@@ -59,7 +63,7 @@ class ModelSearch(Strategy):
         return has_steps and (self._pays is not False or is_rough)
 
     def weight(self) -> float:
-        return 1.0 if self._is_polishing else WEIGHT
+        return 1.0 if self.context.spent > self._polish_until else WEIGHT
 
     def claim(self) -> float:
         context = self.context
@@ -204,9 +208,9 @@ class ModelSearch(Strategy):
         context.unfinished.pop(-1, None)
         if (hessian := descent.curvature()) is not None:
             context.curvature = x, hessian
-        self._is_polishing = True
+        self._polish_until = context.spent + LONG_POLISH * (self._n + 1)
         found = yield from self.knowledge.descents.run(Start(kind, x, FIRST_RADIUS))
-        self._is_polishing = False
+        self._polish_until = np.inf
         self._is_handed_back = descent.has_seen_noise and found is not None and found.stalled
 
     def _is_rough(self, point: Point) -> Search[bool]:
