@@ -87,7 +87,8 @@ class ModelDescent:
         model = Surrogate(sample, sample.nearest(window, count), window)
         at_centre, is_noisy = model.at(model.z[None])[0], model.processes.nuggets > 0
         shifts = np.where(is_noisy, 0.0, model.warped(values[None])[0] - at_centre)
-        clearance = _clearance(model, at_centre)
+        # In a wide window most of what passes for noise is the model's own misfit.
+        clearance = _clearance(model, at_centre) * (radius < 2 * NEAR)
         found = Subproblem(model, shifts + clearance, x, tolerance=TOLERANCE).solve(
             self._context.rng, False
         )

@@ -19,7 +19,7 @@ from pymoo_al.portfolio.strategy import Strategy, Task
 from pymoo_al.strategies.model_descent import MOST_POINTS, ModelDescent
 from pymoo_al.strategies.starts import fresh_start
 
-WEIGHT = 6.0
+WEIGHT = 4.0
 LONG_POLISH = (
     20  # evaluations for each variable and one more, after which the SQP has no such weight
 )
@@ -27,7 +27,7 @@ ROUGH_CLAIM = 0.97
 # A step computes for milliseconds, so a run has only so many, and a few more as it grows.
 ROUGH_STEPS, STEPS_PER_EVALUATION = 260, 0.002
 STEPS = 700  # over n + 2, on a smooth problem, since the computing grows like that
-RETURNS = 2  # so many descents in a row to known minima use up those of a smooth problem
+RETURNS = 3  # so many descents in a row to known minima use up those of a smooth problem
 MOST_SMOOTH_VARIABLES, MOST_VARIABLES = 12, 30  # beyond, models pay only if rough, and not at all
 FIRST_RADIUS, DESIGN_STEP = 0.3, 0.2  # shares of the box
 HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 5e-4
