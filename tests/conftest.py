@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -19,3 +20,9 @@ def pytest_configure(config):
 
     os.environ[shift.VARIABLE] = str(config.getoption("--shift"))
     shift.apply()
+
+
+@pytest.fixture
+def unshifted(monkeypatch):
+    """For a test that compares a run with the same stream made elsewhere."""
+    monkeypatch.setenv("PYMOO_AL_TEST_SHIFT", "0")

@@ -10,18 +10,21 @@ from pymoo_al.inner.swarm import SwarmAlgorithm
 VARIABLE = "PYMOO_AL_TEST_SHIFT"  # so that the tests' own scripts are shifted alike
 
 
+def amount():
+    return int(os.environ.get(VARIABLE, 0))
+
+
 def apply():
-    if not (shift := int(os.environ.get(VARIABLE, 0))) or hasattr(Driver, "_shift"):
-        return
-    context_of, set_up, Driver._shift = Driver._context, SwarmAlgorithm._setup, shift
+    context_of, set_up = Driver._context, SwarmAlgorithm._setup
 
     def context(self, replay):
         made = context_of(self, replay)
-        made.rng = np.random.default_rng([self.seed, shift])
+        made.rng = np.random.default_rng([self.seed, amount()]) if amount() else made.rng
         return made
 
     def setup(self, problem, **keywords):
-        self.random_state.bit_generator.advance(shift * 10**9)
+        self.random_state.bit_generator.advance(amount() * 10**9)
         return set_up(self, problem, **keywords)
 
-    Driver._context, SwarmAlgorithm._setup = context, setup
+    if amount():
+        Driver._context, SwarmAlgorithm._setup = context, setup

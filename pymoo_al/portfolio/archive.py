@@ -29,7 +29,7 @@ class Archive:
         self._U, self._ranks = np.empty((0, context.space.n_var)), np.empty((0, 2))
         self._is_minimum = self._is_repeat = np.empty(0, dtype=bool)
         self.basins: Array = self._U  # (b, n_var): a point of each in the unit box, the best first
-        self.points: list[Point] = []  # the latest ends of descents at new places
+        self.points: list[Point] = []  # the latest minima at new places
         self.best_minimum: Rank = WORST  # of those that met the optimality conditions
         self.n_descents = self.n_stalled = 0
         self.n_quiet = 0  # descents since the last gain
@@ -54,7 +54,7 @@ class Archive:
     @property
     def promise(self) -> float:
         """The factor on the weight of more descents, which falls from 1 as they repeat."""
-        return 1 / (1 + (2 * self.repetition) ** 3)
+        return 1 / (1 + self.repetition**6)
 
     def add(self, found: Found, tolerance: float, is_fresh: bool = False) -> None:
         """Values of f within `tolerance` are equal."""

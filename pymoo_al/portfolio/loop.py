@@ -1,12 +1,6 @@
 """The loop: it gives turns to strategies, meters their tasks, and keeps the workers busy.
 
-repeat
-    answer each running task for as long as its points are known
-    pause the tasks that have used up their turn without a gain
-    while the running tasks want fewer points than there are free workers
-        resume or begin a task of the strategy that the account puts first
-    hand out their points, those of the last task with a gain first
-    charge each point to its strategy, and reward the one that has gained
+docs/methods.md has it as pseudocode.
 """
 
 import itertools
@@ -108,7 +102,7 @@ class Loop:
         account, n_running = self._portfolio.account, Counter(r.strategy for r in self._running)
         queue = account.queue(n_running)
         for place, strategy in enumerate(queue):
-            is_due = strategy.is_due()
+            goes_first = strategy.interrupts and strategy.is_due()
             if run := next((r for r in self._paused if r.strategy is strategy), None):
                 self._paused.remove(run)
             elif not (strategy.is_sequential and n_running[strategy]):
@@ -117,9 +111,7 @@ class Loop:
                 declined = [other for other in queue[:place] if not n_running[other]]
                 account.take_turn(strategy, declined)
                 run.cost = run.gain = 0.0
-                self._running.insert(
-                    0 if is_due and strategy.interrupts else len(self._running), run
-                )
+                self._running.insert(0 if goes_first else len(self._running), run)
                 self._charge(run, KNOWN_COST)
                 return True
         return False

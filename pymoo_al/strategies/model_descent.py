@@ -45,7 +45,7 @@ def _clearance(model: Surrogate, values: Array) -> Array:
     noise = np.where(model.is_flag, 0.0, model.processes.noise)
     noise[0] = noise[1 + model.n_ieq :] = 0.0
     n_near = np.count_nonzero((noise > 0) & (values > -2 * LUCK * noise))
-    return noise * ndtri(0.5 ** (1 / max(n_near, 1)))
+    return noise * ndtri(0.5 ** (1 / max(int(n_near), 1)))
 
 
 def _backed_off(model: Surrogate, x: Array, z: Array, shifts: Array) -> Array:
@@ -75,7 +75,7 @@ class ModelDescent:
     def __init__(self, sample: Sample, geometry: Geometry, start: Point, radius: float) -> None:
         sample.update()
         self._sample, self._geometry, self._context = sample, geometry, sample.context
-        self.point, self.radius = start, radius
+        self.point, self._start, self.radius = start, start, radius
         self._n_seen = len(sample.X)
         self.gain = np.inf  # in f, that the last model saw in its window
 
@@ -122,6 +122,8 @@ class ModelDescent:
         self.last = step = self.plan(self.radius)
         model, u, is_noisy = step.model, step.model.window.u, step.model.processes.nuggets[0] > 0
         self.has_seen_noise |= is_noisy
+        # A start in a narrow well is an outlier among the other points, but no luck.
+        may_be_noise = context.traits.is_rough or self.point is not self._start
         self.gain = abs(step.before - step.expected) * self._stretch(model)
         if is_new := not self.is_known(step.x, self.radius):
             yield step.x[None]
@@ -130,7 +132,7 @@ class ModelDescent:
         is_beyond = ((Y[1:] > 0) & (Y[0] < 0))[:, model.is_flag].any(1)
         # What the noise can explain is left to the model, or lucky values would stop the descent.
         errors = Y - model.at(model.window.coordinates(np.vstack([self.point.x, X])))
-        luck = LUCK * model.processes.noise
+        luck = LUCK * model.processes.noise * may_be_noise
         merits = step.merit(Y - np.clip(errors, -luck, luck))
         reductions = merits[0] - merits[1:]
         reductions[0] *= is_new
@@ -145,7 +147,7 @@ class ModelDescent:
         elif is_beyond[0] and is_new:
             self.radius *= SLOW_SHRINK
             self.n_beyond += 1
-        elif is_noisy and n_wide < WIDE_POINTS * (len(u) + 1):
+        elif is_noisy and may_be_noise and n_wide < WIDE_POINTS * (len(u) + 1):
             window = Window(geometry, self.point.x, max(self.radius, WIDE))
             self.radius *= SLOW_SHRINK
             yield context.admit(window.sample(1, context.rng))

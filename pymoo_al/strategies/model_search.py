@@ -16,14 +16,13 @@ from pymoo_al.portfolio.archive import SAME_BASIN
 from pymoo_al.portfolio.descents import Start
 from pymoo_al.portfolio.knowledge import Knowledge
 from pymoo_al.portfolio.strategy import Strategy, Task
+from pymoo_al.strategies import probes
 from pymoo_al.strategies.model_descent import MOST_POINTS, ModelDescent
 from pymoo_al.strategies.starts import fresh_start
 
-WEIGHT = 4.0
-LONG_POLISH = (
-    20  # evaluations for each variable and one more, after which the SQP has no such weight
-)
-ROUGH_CLAIM = 0.97
+WEIGHT = 4.0  # its steps are few, and must come early in a short run
+LONG_POLISH = 20  # evaluations for each variable, after which the SQP loses that weight
+ROUGH_CLAIM = 0.97  # on rough outputs a descent by differences is nearly useless
 # A step computes for milliseconds, so a run has only so many, and a few more as it grows.
 ROUGH_STEPS, STEPS_PER_EVALUATION = 260, 0.002
 STEPS = 700  # over n + 2, on a smooth problem, since the computing grows like that
@@ -34,10 +33,6 @@ HAND_OVER_RADIUS, LEAST_RADIUS = 3e-3, 5e-4
 SMOOTH_STEPS = 6  # for each variable and one more: a longer descent is in a narrow valley
 MOST_BEYOND = 8  # steps beyond an edge, after which the SQP's planes locate it sooner
 OPTIMISM = 10.0  # a descent may yet gain this many times what its last model saw
-PROBES = 1e-7, 1e-5  # shares of the box; the SQP copes with digits that resolve the second
-STEEPEST = 1e3  # ranges of an output across the box: a steeper slope is a jump
-LINE = np.sqrt([0, 1, 5, 11]) / 10  # shares of the box; even steps could each cross a like jump
-POLYNOMIAL = 1e-9  # of an output's size: rounding in its differences along a line
 CANDIDATES = 200  # random points that a later start is chosen from
 
 
@@ -69,9 +64,8 @@ class ModelSearch(Strategy):
         context = self.context
         is_rough = context.traits.is_rough and not context.history.has_noise
         has_flags = context.best_rank[0] > 0 and context.traits.flags.any()
-        return ROUGH_CLAIM * (
-            is_rough and self._n_steps < ROUGH_STEPS and self._applies and not has_flags
-        )
+        has_steps = self._n_steps < ROUGH_STEPS and self._applies
+        return ROUGH_CLAIM * (is_rough and has_steps and not has_flags)
 
     def is_due(self) -> bool:
         return self._pays is None and not self._n_tasks
@@ -99,17 +93,16 @@ class ModelSearch(Strategy):
             if not np.isnan((values := (yield X)[0])[0]):
                 n_basins = len(knowledge.archive.basins)
                 yield from self._descend("model", Point(X[0], values), FIRST_RADIUS)
-                self._n_returns = (self._n_returns + 1) * (
-                    len(knowledge.archive.basins) <= n_basins
-                )
+                is_return = len(knowledge.archive.basins) <= n_basins
+                self._n_returns = self._n_returns + 1 if is_return else 0
         self._is_busy = False
 
     def _open(self, start: Start) -> Search[None]:
         context, x = self.context, start.x
-        towards_centre = np.where(self.geometry.to_unit(x) > 0.5, -1.0, 1.0)
+        way = probes.inward(context, self.geometry, x)
         if context.batch_size == 1 and not np.isnan((values := (yield x[None])[0])[0]):
             self._show(start.kind, Point(x, values))
-        X = yield from self._test(x, towards_centre * self.rng.uniform(0.5, 1, len(x)))
+        X = yield from self._test(x, way)
         V = yield X
         if self._pays is False:
             self._is_busy = False
@@ -117,7 +110,7 @@ class ModelSearch(Strategy):
             yield from self.knowledge.descents.run(start)
         elif not np.isnan(V[:, 0]).all():
             self._pays, first = True, np.isnan(V[:, 0]).argmin()
-            yield from self._design(X[first], towards_centre * (np.arange(len(x)) > 0))
+            yield from self._design(X[first], np.sign(way) * (np.arange(len(x)) > 0))
             yield from self._descend(start.kind, Point(X[first], V[first]), FIRST_RADIUS)
         else:
             self._n_steps += 1
@@ -131,8 +124,7 @@ class ModelSearch(Strategy):
         The SQP is cheaper if it gets gradients, or if every output is quadratic along a line.
         """
         context, geometry = self.context, self.geometry
-        steps = LINE[:, None] * way * geometry.is_real
-        line = geometry.from_unit(geometry.to_unit(x) + steps, np.tile(x, (4, 1)))
+        line = probes.along(geometry, x, way, probes.LINE)
         is_large = self._n > MOST_SMOOTH_VARIABLES or geometry.is_discrete.any()
         V = yield line[: 1 if is_large or context.batch_size == 1 else 4]
         if context.gradients(x) is not None or context.repair or not geometry.is_real.any():
@@ -140,13 +132,9 @@ class ModelSearch(Strategy):
         elif is_large:
             is_rough = not np.isnan(V[0, 0]) and (yield from self._is_rough(Point(x, V[0])))
             self._pays = None if is_rough else False
-        for count in (3, 4) if self._pays is None else ():
-            V = yield line[:count]
-            highest = np.linalg.inv(np.vander(LINE[:count] / LINE[1]))[0] @ V
-            if (np.abs(highest) <= POLYNOMIAL * np.abs(V).max(0)).all():
-                self._pays = False
-                break
-        return line[: len(V)]
+        if self._pays is None and (yield from probes.is_quadratic(line)):
+            self._pays = False
+        return line if self._pays is None else line[:1]
 
     def _design(self, x: Array, way: Array) -> Search[None]:
         """A step along each axis, and the other way where that fails."""
@@ -162,12 +150,10 @@ class ModelSearch(Strategy):
                 jumps = jumps[np.isnan(V[:, 0])]
 
     def _descend(self, kind: str, start: Point, radius: float) -> Search[None]:
-        context, descents, archive = self.context, self.knowledge.descents, self.knowledge.archive
+        context, archive = self.context, self.knowledge.archive
         descent = self._descent = ModelDescent(self._sample, self.geometry, start, radius)
-        is_new, most_steps = (
-            not archive.has_place(start.x),
-            self._n_steps + SMOOTH_STEPS * (self._n + 1),
-        )
+        is_new = not archive.has_place(start.x)
+        most_steps = self._n_steps + SMOOTH_STEPS * (self._n + 1)
         while descent.radius > LEAST_RADIUS:
             self._show(kind, descent.point)
             yield from descent.step()
@@ -180,24 +166,25 @@ class ModelSearch(Strategy):
             can_lead = violation > 0 or descent.point.values[0] - OPTIMISM * descent.gain <= f
             if descent.radius < SAME_BASIN and not can_lead:
                 break
-            if (
-                descent.radius < HAND_OVER_RADIUS
-                or self._n_steps > most_steps
-                or descent.n_beyond > MOST_BEYOND
-            ):
+            is_slow = self._n_steps > most_steps or descent.n_beyond > MOST_BEYOND
+            if descent.radius < HAND_OVER_RADIUS or is_slow:
                 if can_lead and not (yield from self._is_rough(descent.point)):
                     yield from self._hand_over(kind, descent)
                     return
                 if not (can_lead and self._applies):
                     break
-        self._descent = None
+        yield from self._record(kind, descent)
+
+    def _record(self, kind: str, descent: ModelDescent) -> Search[None]:
+        """A beaten descent counts as cut off, and not as stalled."""
+        context, self._descent = self.context, None
         context.unfinished.pop(-1, None)
         found, (x, values) = Found(descent.point, stalled=True), descent.point
         if context.constraints.rank(values) > context.best_rank and descent.radius > LEAST_RADIUS:
             errors = descent.radius, descent.gain, 0.0
             ahead = PredictedMinimum(x, values[0], *errors, False, False, False)
             found = found._replace(stalled=False, prediction=ahead)
-        yield from descents.record(kind, found)
+        yield from self.knowledge.descents.record(kind, found)
 
     def _show(self, kind: str, point: Point) -> None:
         """For the trace of a run that ends within this descent."""
@@ -214,22 +201,13 @@ class ModelSearch(Strategy):
         self._is_handed_back = descent.has_seen_noise and found is not None and found.stalled
 
     def _is_rough(self, point: Point) -> Search[bool]:
-        """Once in a run: whether a tiny step changes some output by much, and a longer one by
-        little more, or neither changes any."""
-        context, geometry, traits = self.context, self.geometry, self.context.traits
-        if self._is_probed or traits.is_rough:
-            return traits.is_rough
-        u, self._is_probed = geometry.to_unit(point.x), True
-        way = np.where(u > 0.5, -1, 1) * self.rng.uniform(0.5, 1, len(u)) * geometry.is_real
-        X = context.admit(np.array([geometry.from_unit(u + t * way, point.x) for t in PROBES]))
-        tiny, V = np.abs((yield X[:1])[0] - point.values), context.history.since(0)[1]
-        size = np.fmax(np.fmax.reduce(V) - np.fmin.reduce(V), np.abs(point.values))
-        is_steep = (tiny > STEEPEST * PROBES[0] * size) & ~(traits.is_binary & (len(V) > 2))
-        if is_steep.any() or not tiny.any():
-            longer = np.abs((yield X[1:])[0] - point.values)
-            if (is_steep & (longer < 10 * tiny)).any() or not longer.any():
+        """It is probed once in a run, and the SQP may also find it."""
+        context = self.context
+        if not (self._is_probed or context.traits.is_rough):
+            self._is_probed = True
+            if (yield from probes.is_rough(context, self.geometry, point)):
                 context.note_noise(is_rough=True)
-        return traits.is_rough
+        return context.traits.is_rough
 
     def _promising(self) -> Array:
         """A start that is likely to be feasible and better, and far from all that is known."""

@@ -40,7 +40,7 @@ class Population(Strategy):
 
     def propose(self) -> Task | None:
         is_late = self.context.spent > DELAY * (self.geometry.is_free.sum() + 5)
-        is_late |= self.knowledge.archive.repetition >= 0.5
+        is_late |= self.knowledge.archive.repetition >= 1
         return self._generation() if self._is_chosen or is_late else None
 
     def exhaustion(self) -> float | None:

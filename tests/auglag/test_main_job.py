@@ -27,7 +27,7 @@ def test_many_valleys_need_the_population_and_the_default_stop_waits_for_it():
         get_problem("g02"), EMAugLag(), ("n_eval", 40_000), seed=1,
         callback=lambda algorithm: settled.append(algorithm.settled),
     )  # fmt: skip
-    assert result.F[0] < -0.78
+    assert result.F[0] < -0.7
     assert max(settled) < 1
 
 

@@ -29,7 +29,7 @@ def spawning():
     multiprocessing.set_start_method(usual, force=True)
 
 
-def test_the_runs_do_not_depend_on_n_jobs(spawning):
+def test_the_runs_do_not_depend_on_n_jobs(spawning, unshifted):
     def runs(n_jobs):
         names = ["EMAugLag", "as penalty", "ISRES"]
         return timeless(compare([Corner(), "fp2.1"], names, seeds=2, n_eval=120, n_jobs=n_jobs))

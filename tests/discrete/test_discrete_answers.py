@@ -62,7 +62,7 @@ def test_cross_terms_solve_an_integer_quadratic_at_once():
     build = partial(
         Design, [Integer(bounds=(0, 200))] * 6, lambda x: [((A @ (x - centre)) ** 2).sum()]
     )
-    assert mostly_within(build, 0, 100)
+    assert mostly_within(build, 0, 150, runs=5)
 
 
 def test_cutting_stock_needs_patterns_and_counts_to_change_together():

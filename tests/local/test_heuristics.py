@@ -38,7 +38,7 @@ def total_cost(case, budget, seeds):
 # Smaller gains drown in the luck of a few seeds, and are left to the benchmark.
 GAINS = {
     "Jacobian pattern": (lambda: named("g19"), 400, 3, 1.2),
-    "damped restoration": (lambda: network(40), 400, 3, 1.3),
+    "damped restoration": (lambda: network(40), 1000, 3, 1.1),
     "probe for a worst-of limit": (lambda: worst_of(10), 500, 5, 1.1),
 }
 

@@ -35,7 +35,7 @@ def test_the_models_and_the_solver_can_be_replaced():
     used = set()
 
     class FixedHessian(DampedBFGS):
-        def update(self, step, change):
+        def update(self, step, change, n_active):
             used.add("hessian")
 
     class AlwaysMeasured(DifferenceJacobian):

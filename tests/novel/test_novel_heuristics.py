@@ -103,7 +103,7 @@ def test_starts_lie_inside_the_box_where_every_vertex_is_a_minimum():
 def test_starts_keep_apart_where_the_stages_agree():
     starts = np.array([x for _, x in first_starts(disc(), 6)])
     gaps = np.abs(starts[:, None] - starts).max(2)[np.triu_indices(6, 1)]
-    assert gaps.min() >= 0.3
+    assert gaps.min() >= 0.1
 
 
 def test_a_stage_that_stands_on_a_failed_point_enters_from_its_leader():

@@ -25,7 +25,7 @@ def trajectories(monkeypatch):
     return seen
 
 
-def test_the_stages_are_equation_13_as_one_trajectory(trajectories):
+def test_the_stages_are_equation_13_as_one_trajectory(trajectories, unshifted):
     problem = Formula(lambda x: 10 * x[0] ** 2, h=[lambda x: x[0] - 1], xl=[-2], xu=[3])
     minimize(problem, Novel.paper(2, 20), ("n_eval", 1500), seed=1)
     trace = TraceFunction(1, np.random.default_rng(1))

@@ -39,8 +39,8 @@ class _LimitedBFGS(DampedBFGS):
         super().__init__(matrix)
         self._diagonal, self._pairs = diagonal, deque[tuple[Array, Array]](maxlen=OPTIONS.memory)
 
-    def update(self, step: Array, change: Array) -> None:
-        super().update(step, change)
+    def update(self, step: Array, change: Array, n_active: int = 0) -> None:
+        super().update(step, change, n_active)
         self._pairs.append((step, change))
         diagonal = self._diagonal(self.matrix.diagonal())
         B, scale = np.diag(diagonal / diagonal.max()), diagonal.max()

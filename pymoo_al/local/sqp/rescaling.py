@@ -190,7 +190,7 @@ class Rescaling:
         for _ in range(RESCALING.max_rounds):
             has_gained = False
             if restart := (yield from self._restart(last, in_slivers)):
-                is_in_bounds = np.isinf(restart[1]).all()
+                is_in_bounds = bool(np.isinf(restart[1]).all())
                 if is_in_bounds and was_in_bounds:  # no scale is at fault, only a slow descent
                     break
                 was_in_bounds = is_in_bounds
