@@ -35,10 +35,10 @@ def given_starts(context: Context, geometry: Geometry, x0: Array | None) -> list
     return starts if x0 is None else [Start("x0", context.admit(x0[None])[0]), *starts]
 
 
-def fresh_start(context: Context, geometry: Geometry, is_central: bool) -> Start:
-    """A central one keeps off the faces, but is not the centre itself, which is often a saddle."""
+def fresh_start(context: Context, geometry: Geometry, is_central: bool, span: float = 0.5) -> Start:
+    """A central one lies in the middle `span` of the box. The centre itself is often a saddle."""
     rng, n_var = context.rng, context.space.n_var
-    shares = 0.25 + rng.random(n_var) / 2 if is_central else rng.random(n_var)
+    shares = (1 - span) / 2 + span * rng.random(n_var) if is_central else rng.random(n_var)
     if geometry.is_discrete.sum() >= MANY_SIZES and (is_central or rng.random() < 0.5):
         common = FIRST_SIZE if is_central else rng.random()
         is_size = geometry.is_discrete & ~geometry.is_label & (context.space.width > 1)
@@ -64,4 +64,6 @@ class Starts(Strategy):
         self._n_fresh += 1
         is_first = self._n_fresh == 1 and not knowledge.archive.n_descents
         is_central = is_first or (self._n_fresh % 2 == 0 and self.context.best_rank[0] > 0)
-        return knowledge.descents.run(fresh_start(self.context, self.geometry, is_central))
+        # Equalities among like variables, as in a network, are easier to meet from like values.
+        span = self.rng.uniform(0, 0.5) if is_central and not is_first else 0.5
+        return knowledge.descents.run(fresh_start(self.context, self.geometry, is_central, span))

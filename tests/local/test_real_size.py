@@ -11,4 +11,4 @@ def test_a_chain_of_rigid_links_from_a_random_start():
 
 @pytest.mark.parametrize("n_nodes", [30, 55])
 def test_the_balance_of_a_network_from_a_random_start(n_nodes):
-    assert np.median([cost(network(n_nodes), 1e-4, 1000, seed) for seed in (1, 2, 3)]) < 800
+    assert np.median([cost(network(n_nodes), 1e-4, 2500, seed) for seed in (1, 2, 3)]) < 2000

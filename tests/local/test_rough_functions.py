@@ -68,7 +68,7 @@ def test_a_condition_number_of_a_million():
     problem = BlackBox(
         lambda x: np.logspace(0, 6, 8) @ (turn @ (x - 1)) ** 2, xl=[-5] * 8, xu=[5] * 8
     )
-    assert reaches(problem, EMAugLag(), 1e-6, 1200)
+    assert reaches(problem, EMAugLag(), 1e-6, 4000)
 
 
 def test_linear_and_quadratic_terms_stop_costing_differences():

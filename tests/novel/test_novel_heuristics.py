@@ -97,7 +97,7 @@ def test_starts_lie_inside_the_box_where_every_vertex_is_a_minimum():
     # A start with a coordinate on its lower bound would stay there, held by the root's slope.
     problem = Formula(lambda x: np.sqrt(x).sum() - 1.2 * (x**8).sum(), xl=[0, 0], xu=[1, 1])
     starts = [x for _, x in first_starts(problem, 12)]
-    assert np.min(starts) == pytest.approx(0.02) and np.max(starts) <= 0.98
+    assert np.min(starts) >= 0.0199 and np.max(starts) <= 0.98
 
 
 def test_starts_keep_apart_where_the_stages_agree():
