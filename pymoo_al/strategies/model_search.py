@@ -126,7 +126,7 @@ class ModelSearch(Strategy):
         context, geometry = self.context, self.geometry
         line = probes.along(geometry, x, way, probes.LINE)
         is_large = self._n > MOST_SMOOTH_VARIABLES or geometry.is_discrete.any()
-        V = yield line[: 1 if is_large or context.batch_size == 1 else 4]
+        V = yield line[: 1 if is_large or context.repair or context.batch_size == 1 else 4]
         if context.gradients(x) is not None or context.repair or not geometry.is_real.any():
             self._pays = False
         elif is_large:

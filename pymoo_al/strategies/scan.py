@@ -28,7 +28,10 @@ class Scan(Kick):
     def weight(self) -> float:
         """More at first, and where a few variables hold most of the minima."""
         n_minima, n_scans = (a[self.geometry.is_free] for a in (self._n_minima, self._n_scans))
-        contrast = n_minima.max() / n_minima.mean()
+        of_reals = (
+            self._n_minima[self.geometry.is_real] if self.geometry.is_real.any() else n_minima
+        )
+        contrast = of_reals.max() / of_reals.mean()
         return super().weight() * (contrast + WEIGHT / (1 + n_scans.mean()))
 
     def search(self) -> Search[None]:

@@ -20,6 +20,16 @@ def test_two_inequalities_that_leave_no_room(seed):
     assert reaches(problem, EMAugLag(), -33.25 + 1e-6, 500, seed)
 
 
+def test_three_limits_that_leave_only_their_vertex():
+    def g(x):
+        return [2 - x[0] / 0.3 - x[1] / 0.7, x[0] / 0.3 - 1, x[1] / 0.7 - 1]
+
+    results = [
+        minimize(BlackBox(f, g, **SQUARE), EMAugLag(), ("n_eval", 60), seed=s) for s in range(5)
+    ]
+    assert sum(result.success for result in results) >= 4
+
+
 def test_a_better_point_that_misses_only_by_rounding_is_named():
     def g(x):  # there is room only at x[0] = 0, and elsewhere a gap of one rounding error
         return [x[1] - 0.7 * x[0] + 2e-15 * x[0], 0.7 * x[0] - x[1] + 2e-15 * x[0]]

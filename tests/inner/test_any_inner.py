@@ -21,6 +21,7 @@ from pymoo_al import (
     PHR,
     AugLag,
     ClosedForm,
+    EMAugLag,
     HookeJeeves,
     Hyperbolic,
     QuasiNewton,
@@ -148,3 +149,10 @@ def test_an_inner_algorithm_that_does_not_fit_is_refused_before_any_evaluation(i
     with pytest.raises(ValueError, match=cause):
         minimize(problem, AugLag(inner))
     assert problem.seen == []
+
+
+def test_a_repair_holds_for_every_strategy_in_batches_too():
+    problem = BlackBox(lambda x: (x**2 - 10 * np.cos(3 * x)).sum(0))
+    minimize(problem, EMAugLag(repair=OnTenths(), batch_size=5), ("n_eval", 1500), seed=1)
+    seen = np.array(problem.seen)[:, 0]
+    assert np.array_equal(seen, np.round(seen, 1))

@@ -8,6 +8,7 @@ from descents import descend, without
 from pymoo.optimize import minimize
 
 from pymoo_al import EMAugLag
+from pymoo_al.local.sqp.pattern import JacobianPattern
 from pymoo_al.local.sqp.safeguards import (
     FlagSafeguard,
     HiddenConstraintSafeguard,
@@ -102,3 +103,9 @@ def test_a_limit_that_is_zero_where_it_holds_is_no_flag():
     problem = BlackBox(bowl, lambda x: np.maximum(circle(x), 0))
     result = minimize(problem, EMAugLag(x0=[0, 0]), ("n_eval", 600), seed=1)
     assert result.F[0] < DISC_OPTIMUM + 1e-4
+
+
+def test_rounding_is_looked_for_at_a_later_start_where_f_looks_flat():
+    pattern = JacobianPattern()
+    descend(BlackBox(bowl), [-3, 4], pattern=pattern)
+    assert descend(BlackBox(lambda x: bowl(x).round(3)), [-3, 4], pattern=pattern).state.noise

@@ -7,10 +7,10 @@ import numpy as np
 
 from pymoo_al.core.arrays import Array
 from pymoo_al.core.search import Point, Search
-from pymoo_al.local.sqp.pinched import land, misses_by_rounding
+from pymoo_al.local.sqp.pinched import ROUNDING, land, misses_by_rounding
 from pymoo_al.local.sqp.state import State, Trials
 from pymoo_al.local.sqp.subproblem import Direction
-from pymoo_al.numerics.projection import linearised, project
+from pymoo_al.numerics.projection import linearised, nearest_step, project
 from pymoo_al.numerics.qp import Breakdown, Polyhedron
 from pymoo_al.numerics.scaling import row_norms
 
@@ -19,6 +19,8 @@ from pymoo_al.numerics.scaling import row_norms
 class Constants:
     max_distance: float = 1e-3  # share of the box; a last iterate further outside has failed
     attempts: int = 5
+    vertex_attempts: int = 12  # each meets all limits only by luck in rounding
+    vertex_decades: tuple[float, float] = (-17, -13)  # of their margins, as shares of the box
     # On the way, a projection is tried after every so many rounds, so it adds under a tenth.
     interval: int = 40
     early_attempts: int = 4
@@ -79,7 +81,27 @@ def keep_feasible_point(state: State, trials: Trials) -> Search[bool]:
 def finish(state: State, trials: Trials) -> Search[None]:
     """At the end of a descent."""
     c = FEASIBILITY
-    yield from project_iterate(state, trials, c.attempts, c.max_distance, state.rules.overshoot)
+    overshoot = state.rules.overshoot
+    if not (yield from project_iterate(state, trials, c.attempts, c.max_distance, overshoot)):
+        yield from _meet_vertex(state, trials)
+
+
+def _meet_vertex(state: State, trials: Trials) -> Search[None]:
+    """Where more limits meet than there are variables, no margin fits inside all of them. So the
+    steps aim at the vertex itself, with margins of the size of rounding."""
+    point, rng = state.iterate.point, state.box.context.rng
+    for _ in range(FEASIBILITY.vertex_attempts * state.can_win(0.0)):
+        region = _region(state, point)
+        misses = region.violations(np.zeros(state.box.n))
+        is_active = np.abs(region.upper) < ROUNDING
+        if not 0 < np.abs(misses).max(initial=0) < ROUNDING or is_active.sum() <= state.box.n:
+            return
+        depth = 10 ** rng.uniform(*FEASIBILITY.vertex_decades) * region.A.any(1)
+        size = np.abs(misses).max() + depth.max()  # the QP's tolerances are absolute
+        A, *sides = region.tightened(depth)
+        step = nearest_step(Polyhedron(A, *(side / size for side in sides)))
+        trial = yield from trials.evaluate(state.box.to_unit(point.x) + size * step)
+        point = point if np.isnan(trial.values[0]) else trial
 
 
 def _region(state: State, point: Point) -> Polyhedron:

@@ -76,7 +76,7 @@ class SQP:
         state.first_f = state.iterate.v[0]
         self._move_to(state.iterate.point)
         yield from self._measure()
-        if is_first:
+        if is_first or not state.jacobian.matrix[0].any():
             yield from self._consult(Safeguard.at_start)
         self._restart(radius, B=first_hessian)
         status = None

@@ -49,7 +49,7 @@ class Safeguard:
     """
 
     def at_start(self, state: State) -> Response:
-        """The first Jacobian of a run is known."""
+        """The first Jacobian of a run is known, or that of a later start where f looks flat."""
         return _no_action()
 
     def after_jacobian(self, state: State, trials: Trials, was_shortened: bool) -> Response:
