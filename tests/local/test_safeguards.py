@@ -108,4 +108,5 @@ def test_a_limit_that_is_zero_where_it_holds_is_no_flag():
 def test_rounding_is_looked_for_at_a_later_start_where_f_looks_flat():
     pattern = JacobianPattern()
     descend(BlackBox(bowl), [-3, 4], pattern=pattern)
-    assert descend(BlackBox(lambda x: bowl(x).round(3)), [-3, 4], pattern=pattern).state.noise
+    rounded = BlackBox(lambda x: bowl(x).round(3))
+    assert descend(rounded, [-3.123, 4.0771], pattern=pattern).state.noise
