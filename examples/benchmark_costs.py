@@ -58,7 +58,7 @@ def overhead(quick: bool) -> None:
         return 1e6 * (time.process_time() - start) / spent
 
     rows = []
-    for n_eval in [200] if quick else [1000, 5000, 30_000]:
+    for n_eval in [200] if quick else [5000]:
         ours, de = microseconds(EMAugLag(), n_eval), microseconds(DE(), n_eval)
         rows.append([f"{n_eval:,}", f"{ours:.0f} µs", f"{de:.0f} µs", f"{ours / de:.1f}"])
     print_table(["budget", "EMAugLag", "DE", "ratio"], rows)

@@ -1,4 +1,4 @@
-"""The figures of docs/discrete.md, as Markdown."""
+"""The discrete designs of docs/benchmarks.md, as Markdown."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""What each strategy earns: the evaluations without it, over those with it."""
+"""What each strategy earns: the evaluations that it takes to solve a problem without it."""
 
 import argparse
 import os
