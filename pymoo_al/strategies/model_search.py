@@ -112,11 +112,21 @@ class ModelSearch(Strategy):
             self._pays, first = True, np.isnan(V[:, 0]).argmin()
             yield from self._design(X[first], np.sign(way) * (np.arange(len(x)) > 0))
             yield from self._descend(start.kind, Point(X[first], V[first]), FIRST_RADIUS)
+            if start.kind != "fresh":
+                yield from self._return_to_well(start)
         else:
             self._n_steps += 1
             if not np.isnan(context.reported(X)).all():  # the SQP knows the way out of a skip
                 self._pays = True
                 yield from self.knowledge.descents.run(start)
+
+    def _return_to_well(self, start: Start) -> Search[None]:
+        """The models may take the narrow well of a given start for noise, and end outside it."""
+        best, geometry = self.context.best, self.geometry
+        if best is None or self.context.traits.is_rough or self.knowledge.archive.has_place(best.x):
+            return
+        if geometry.distance(geometry.to_unit(best.x), geometry.to_unit(start.x)) < DESIGN_STEP:
+            yield from self.knowledge.descents.run(Start(start.kind, best.x))
 
     def _test(self, x: Array, way: Array) -> Search[Array]:
         """Whether models pay, from as few points as will tell. Returns those, x first.

@@ -103,7 +103,9 @@ def test_a_live_run_is_followed_until_it_dies(path):
         "minimize(Simulation(run, {'x': (0, 1)}, minimize='y'), EMAugLag(journal=sys.argv[1]))"
     )
     command = [sys.executable, "-m", "pymoo_al", path, "--follow"]
-    watcher = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    # A shell that runs the tests in the background has them ignore Ctrl-C.
+    heed = (lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if os.name == "posix" else None
+    watcher = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=heed)
     run = subprocess.Popen([sys.executable, "-c", script, path])
     watchdog = threading.Timer(300, watcher.kill)  # or a missing line would be awaited for ever
     watchdog.start()
