@@ -26,3 +26,8 @@ def pytest_configure(config):
 def unshifted(monkeypatch):
     """For a test that compares a run with the same stream made elsewhere."""
     monkeypatch.setenv("PYMOO_AL_TEST_SHIFT", "0")
+
+
+@pytest.fixture
+def journal(tmp_path):
+    return tmp_path / "run.jsonl"

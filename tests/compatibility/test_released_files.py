@@ -24,16 +24,24 @@ FACTS = json.loads(gzip.decompress((FOLDER / "facts.json.gz").read_bytes()))
 RESULTS = [name.removesuffix(".result") for name in FACTS if name.endswith(".result")]
 
 
-@pytest.fixture(autouse=True)
-def beside_the_journals(tmp_path, monkeypatch):
-    for journal in FOLDER.glob("*.jsonl"):
+def work_on_copies(folder, tmp_path, monkeypatch):
+    for journal in folder.glob("*.jsonl"):
         shutil.copy(journal, tmp_path)
     monkeypatch.chdir(tmp_path)
     CALLS.clear()
 
 
+def unpickled(folder, name):
+    return pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.fixture(autouse=True)
+def beside_the_journals(tmp_path, monkeypatch):
+    work_on_copies(FOLDER, tmp_path, monkeypatch)
+
+
 def load(name):
-    return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
+    return unpickled(FOLDER, name)
 
 
 def run_on(algorithm, n_eval):

@@ -2,15 +2,13 @@
 
 import gzip
 import json
-import pickle
-import shutil
 
 import numpy as np
 import pytest
 from make_released_0_2 import FOLDER, JOURNALS, RUNS
 from pymoo.optimize import minimize
 from released_cases import CALLS
-from test_released_files import run_on
+from test_released_files import run_on, unpickled, work_on_copies
 
 import pymoo_al as al
 from pymoo_al.problems import get_problem
@@ -22,14 +20,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:The problem's code has changed")
 
 @pytest.fixture(autouse=True)
 def beside_the_journals(tmp_path, monkeypatch):
-    for journal in FOLDER.glob("*.jsonl"):
-        shutil.copy(journal, tmp_path)
-    monkeypatch.chdir(tmp_path)
-    CALLS.clear()
+    work_on_copies(FOLDER, tmp_path, monkeypatch)
 
 
 def load(name):
-    return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
+    return unpickled(FOLDER, name)
 
 
 def paid(name):

@@ -20,11 +20,6 @@ PRICES = {"steel": 3.0, "alu": 1.0, "titanium": 2.0, "wood": 4.0, 1: 5.0, 2.5: 0
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 class Rod(ElementwiseProblem):
     def __init__(self, *options):
         super().__init__(vars={"metal": Choice(options=list(options)), "x": Real(bounds=(0, 1))})

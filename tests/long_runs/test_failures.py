@@ -20,11 +20,6 @@ from simulated import (
 from pymoo_al import EMAugLag, Novel
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 def no_mesh_on_the_left(x, out, n):
     if x[0] < 0:
         raise RuntimeError("no mesh")

@@ -18,11 +18,6 @@ pytestmark = [
 ]
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 @pytest.fixture(scope="module")
 def first_points():
     solve(problem := Simulation(), EMAugLag(10), 10)

@@ -21,11 +21,6 @@ from pymoo_al import EMAugLag, read_journal
 from pymoo_al.problems import get_problem
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 class Counting(Simulation):
     n_points = 0
 

@@ -26,11 +26,6 @@ METHODS = {
 }
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_a_larger_budget_extends_a_finished_run(journal, method):
     pieces, whole = Simulation(), Simulation()

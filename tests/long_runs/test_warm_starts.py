@@ -17,11 +17,6 @@ from pymoo_al import AFSAugLag, AugLag, EMAugLag, read_journal
 METHODS = [EMAugLag, AFSAugLag, lambda sampling, **k: AugLag(DE(20, sampling=sampling), **k)]
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 def evaluated(*more):
     X = np.vstack([np.random.default_rng(0).uniform(-2, 2, (50, 3)), *more])
     return Evaluator().eval(Simulation(), Population.new(X=X))

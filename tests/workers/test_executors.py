@@ -18,11 +18,6 @@ from pymoo_al import EMAugLag
 pytestmark = pytest.mark.filterwarnings("ignore:.*(code has changed|runs have died|fork)")
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 def test_threads_share_the_problem_and_are_left_running():
     lock, together = threading.Lock(), threading.Barrier(3, timeout=30)
     problem = Simulation(lambda x, out, n: lock and n <= 3 and together.wait())

@@ -28,11 +28,6 @@ pytestmark = [
 ]
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 @pytest.fixture(autouse=True)
 def no_process_is_left():
     before = children()
